@@ -1,0 +1,59 @@
+"""Bayesian age-structured assessment and harvest advice for seals."""
+
+import importlib
+from typing import Any
+
+from harpbayes.cache import shelter_libraries
+
+shelter_libraries()
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that reading data never waits for PyMC.
+_HOMES = {
+    "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
+    "stock": ("Stock", "load_stock"),
+    "model": ("ModelSpec", "Prior", "load_model"),
+    "model.build": ("build_model",),
+    "inference.simulate": ("simulate",),
+    "advice": ("Assumptions", "Objective", "Plan", "Plans", "load_plans"),
+    "assessment": ("Fit", "fit", "load_fit"),
+}
+_MODULES = ("checks", "classic", "figures")
+
+__all__ = [
+    "Assumptions",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "InputError",
+    "ModelSpec",
+    "Objective",
+    "Plan",
+    "Plans",
+    "Prior",
+    "Stock",
+    "build_model",
+    "checks",
+    "classic",
+    "figures",
+    "fit",
+    "load_fit",
+    "load_model",
+    "load_plans",
+    "load_stock",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"harpbayes.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"harpbayes.{home}"), name)
+    raise AttributeError(f"module 'harpbayes' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The yearly step, its scan and its fused kernel."""

@@ -1,0 +1,1 @@
+"""Sampling, and the saved result. Only `sample` and its parts import PyMC."""

@@ -1,0 +1,153 @@
+"""Finds the posterior's mode, and fits the sampler's coordinates to the shape around it."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor
+from scipy import optimize
+
+from harpbayes.errors import InputError
+from harpbayes.inference.compiled import UNCOMPILED
+from harpbayes.inference.geometry import Geometry
+from harpbayes.inference.graphs import Derived
+from harpbayes.model.inputs import Inputs
+from harpbayes.model.spec import POSITIVE
+
+_ROUNDS = 3
+_TRIES = 200
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Mode:
+    point: np.ndarray
+    # The normal approximation's covariance is spread @ spread.T.
+    spread: np.ndarray
+
+
+def _hessian(geometry: Geometry, point: np.ndarray) -> np.ndarray:
+    """Of minus the log density, by differences of the gradient."""
+    steps = _STEP * np.eye(geometry.size)
+    gradients = geometry.function.rows(np.vstack([point, point + steps]), geometry.size)[1]
+    found = np.nan_to_num((gradients[0] - gradients[1:]) / _STEP, posinf=0, neginf=0)
+    return (found + found.T) / 2
+
+
+def _spread(hessian: np.ndarray) -> np.ndarray:
+    """A square root of the inverse, in which no direction is flatter than a wide prior."""
+    curvatures, directions = np.linalg.eigh(hessian)
+    return directions / np.sqrt(np.maximum(np.abs(curvatures), 0.1))
+
+
+def _climb(geometry: Geometry, point: np.ndarray) -> np.ndarray:
+    spread = _spread(_hessian(geometry, point))
+    worst = -geometry.logp(point)[0] + 1e3
+
+    def descent(step: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = geometry.logp(point + spread @ step)
+        if not np.isfinite(logp + gradient.sum()):
+            return worst, np.zeros_like(step)
+        return -logp, -gradient @ spread
+
+    options = {"maxiter": 200, "ftol": 0, "gtol": 1e-2}
+    found = optimize.minimize(descent, 0 * point, jac=True, method="L-BFGS-B", options=options)
+    return point + spread @ found.x
+
+
+class Approach:
+    def __init__(self, geometry: Geometry, derived: Derived, inputs: Inputs) -> None:
+        self.geometry, self.derived, self.inputs = geometry, derived, inputs
+        layout = geometry.layout
+        self.slices = layout.slices
+        moments = [p for rv in geometry.effects for p in rv.owner.op.dist_params(rv.owner)]
+        self._moments = pytensor.function(
+            layout.model.value_vars,
+            layout.model.replace_rvs_by_values(moments),
+            mode=UNCOMPILED,
+            on_unused_input="ignore",
+        )
+        surveys = inputs.surveys
+        self.rows = (surveys["year"] - inputs.years[0]).to_numpy()
+        self.seen, self.se = surveys["pups"].to_numpy(), surveys["se"].to_numpy()
+
+    def run(self) -> Mode:
+        geometry = self.geometry
+        point = _climb(geometry, self._survivor())
+        for _ in range(_ROUNDS):
+            values = geometry.values(point)
+            if geometry.anchored:
+                self._anchor_at(values)
+                point[self.slices[geometry.anchored]] = 0.0
+            point = _climb(geometry, point)
+            if geometry.effects:
+                point = _climb(geometry, self._centred(point))
+        return Mode(point, _spread(_hessian(geometry, point)))
+
+    def _aim(self, weights: np.ndarray, pups: np.ndarray, rise: np.ndarray, size: float) -> None:
+        """Anchor on a weighted sum of the survey years' pups.
+
+        The sum is the normal equation for the log starting size. The prior's precision enters it
+        too, so there is a solution even if a crowded herd forgets how it began.
+        """
+        prior = self.inputs.spec.priors[str(self.geometry.anchored)].distribution(POSITIVE)
+        pull = (2 / np.diff(np.log(prior.ppf([0.16, 0.84]))).item()) ** 2
+        aim = [weights @ pups + pull * np.log(size), pull, np.log(size), weights @ rise + pull]
+        self.geometry.set(weights=np.bincount(self.rows, weights), aim=np.array(aim))
+
+    def _survivor(self) -> np.ndarray:
+        """The best of some starts, each with a herd that lasts until it is surveyed."""
+        geometry = self.geometry
+        centre = geometry.layout.usual.copy()
+        scatter = np.zeros(geometry.size)
+        for name, at in self.slices.items():
+            scatter[at] = name in self.inputs.spec.free and name != geometry.anchored
+        for rv in geometry.effects:
+            centre[self.slices[rv.name]] = 0.0
+        if geometry.anchored:
+            centre[self.slices[geometry.anchored]] = 0.0
+            size = self.inputs.spec.priors[geometry.anchored].distribution(POSITIVE).median()
+            self._aim(self.seen / self.se**2, self.seen, self.seen, size)
+        # The search is the same for every seed, so that seeds differ only in their draws.
+        noise = np.random.default_rng(0).normal(size=(_TRIES, geometry.size))
+        points = centre + scatter * noise * np.linspace(0, 1.5, _TRIES)[:, None]
+        logp, gradients = geometry.function.rows(points, geometry.size)
+        logp[~np.isfinite(logp + gradients.sum(axis=1))] = -np.inf
+        if not np.isfinite(logp.max()):
+            raise InputError(
+                f"{self.inputs.stock.name}: the data are impossible at every start that was tried. "
+                "Check that the priors and fixed values suit this stock."
+            )
+        return points[logp.argmax()]
+
+    def _anchor_at(self, values: np.ndarray) -> None:
+        name = str(self.geometry.anchored)
+        nudged = values.copy()
+        nudged[self.slices[name]] += _STEP
+        found = self.derived(np.stack([values, nudged]))["posterior"]
+        pups, sizes = found["pups"][:, self.rows], found[name]
+        rise = np.maximum((pups[1] - pups[0]) / np.log(sizes[1] / sizes[0]), 0)
+        self._aim(rise / self.se**2, pups[0], rise, sizes[0])
+
+    def _centred(self, point: np.ndarray) -> np.ndarray:
+        """Measure what the data say of each effect, and return the same point in the new units."""
+        geometry, model = self.geometry, self.geometry.layout.model
+        values, hessian = geometry.values(point), _hessian(geometry, point)
+        by_name = geometry.layout.split(values)
+        moments = iter(self._moments(*(by_name[model.values_to_rvs[v].name] for v in model.value_vars)))
+        tau, shift, point = geometry.get("tau"), geometry.get("shift"), point.copy()
+        precision = np.diag(hessian)
+        if os.environ.get("MARG"):
+            keep = np.ones(len(point), bool)
+            for n in ("sigma", "smooth_sd", "pup_sigma"):
+                if n in self.slices: keep[self.slices[n]] = False
+            precision = precision.copy()
+            precision[keep] = 1 / (_spread(hessian[np.ix_(keep, keep)]) ** 2).sum(1)
+        for rv in geometry.effects:
+            at, shape = self.slices[rv.name], by_name[rv.name].shape
+            mean, sd = (np.broadcast_to(next(moments), shape).ravel() for _ in range(2))
+            tau[at] = np.maximum(precision[at] * (tau[at] + sd**-2.0) - sd**-2.0, 0)
+            shift[at] = (tau[at] + sd**-2.0) * (values[at] - mean)
+            point[at] = 0.0
+        geometry.set(tau=tau, shift=shift)
+        return point

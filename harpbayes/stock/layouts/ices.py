@@ -1,0 +1,76 @@
+"""The input folder of the ICES assessment program, rSPAMM."""
+
+from pathlib import Path
+
+from harpbayes.stock import columns
+from harpbayes.stock.assemble import Draft
+from harpbayes.stock.columns import Column
+from harpbayes.stock.grid import read_spaced
+from harpbayes.stock.layouts.common import conventions, matching, pick
+from harpbayes.stock.log import Log, Place, Row
+from harpbayes.stock.schema import AGE, YEAR
+
+EXPECTS = "the ICES files (catch_data.dat, pup_production.dat, priors.dat, ...)"
+_FILES = {
+    "removals": "catch_data.dat",
+    "surveys": "pup_production.dat",
+    "fecundity": "fecundity.dat",
+    "maturity": "*.ogi",
+    "periods": "*.ogp",
+    "priors": "priors.dat",
+}
+_PRIORS = ("N_start", "M", "M0")
+
+
+def recognises(files: list[Path]) -> bool:
+    return any(matching(files, pattern) for pattern in _FILES.values())
+
+
+def read(folder: Path, files: list[Path], log: Log) -> Draft:
+    paths = pick(folder, files, _FILES)
+    draft = conventions("ices", folder, log)
+    draft.places = {role: Place(str(path)) for role, path in paths.items()}
+
+    def table(role: str, *layout: Column) -> list[Row]:
+        rows = columns.read_plain(read_spaced(paths[role]), layout, log)
+        if not rows and draft.places[role] not in log.incomplete:
+            log.unreadable(draft.places[role], "the file has no rows. Add them.")
+        return rows
+
+    catches = table("removals", YEAR, Column("pups", "seals"), Column("older", "seals"))
+    draft.tables["removals"] = [Row(row.place, source="all", **row) for row in catches]
+    draft.tables["surveys"] = table("surveys", YEAR, Column("pups", "seals"), Column("cv", "cv"))
+    draft.tables["fecundity"] = table(
+        "fecundity", YEAR, Column("fecundity", "share"), Column("sd", "share")
+    )
+
+    periods = table("periods", Column("first", "year"), Column("last", "year"))
+    ogives = table("maturity", AGE, *(Column(f"P{i + 1}", "share") for i in range(len(periods))))
+    # An ogive holds at both ends of its period, and so throughout it.
+    draft.tables["maturity"] = [
+        Row(row.place, year=year, age=row["age"], mature=row[f"P{index + 1}"])
+        for index, period in enumerate(periods)
+        for year in {period["first"], period["last"]}
+        for row in ogives
+    ]
+    for earlier, period in zip([None, *periods], periods, strict=False):
+        if period["last"] < period["first"] or (earlier and period["first"] <= earlier["last"]):
+            log.refuse(period.place, "the periods overlap or run backward. Put them in order.")
+
+    priors = table("priors", Column("mean", "seals"), Column("sd", "seals"))
+    if len(priors) < len(_PRIORS) and draft.places["priors"] not in log.incomplete:
+        log.refuse(
+            draft.places["priors"],
+            "expected three rows. Give the mean and SD of the starting 1+ abundance, M and M0.",
+        )
+    for row in priors[len(_PRIORS) :]:
+        log.warn(row.place, "only the first three priors are used.")
+    for row in priors[: len(_PRIORS)]:
+        if not (row["mean"] and row["sd"]):
+            log.refuse(row.place, "a prior needs a mean and an SD above zero. Give both.")
+    stated = {
+        name: {"prior": "normal", **row, "source": "the stock's priors.dat"}
+        for name, row in zip(_PRIORS, priors, strict=False)
+    }
+    draft.settings = draft.settings.replace(priors=stated)
+    return draft

@@ -1,0 +1,242 @@
+"""What each table must satisfy. Wrong rows are refused; odd ones get a warning."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from harpbayes import display, limits
+from harpbayes.settings import suggest
+from harpbayes.stock.log import Log, Row
+from harpbayes.stock.schema import TABLES
+
+type Rows = list[Row]
+
+# A year's true pregnancy rate scatters about its neighbours' like a sample of this many.
+_YEARLY_CONCENTRATION = 12
+_ODD_TAIL = 1e-3
+_ODD_RATIO = 20
+
+
+def grouped(rows: Iterable[Row], column: str) -> dict[Any, Rows]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[column]].append(row)
+    return dict(groups)
+
+
+def complete_removals(rows: Rows, log: Log) -> Rows:
+    for row in rows:
+        total, share = row.get("total"), row.get("pup_share")
+        if row.get("pups") is not None and row.get("older") is not None:
+            whole = row["pups"] + row["older"]
+            if total is not None and not math.isclose(total, whole, rel_tol=1e-6, abs_tol=1):
+                log.refuse(row.place, f"total is not pups + older ({whole:.10g}). Correct one.")
+        elif total is not None and share is not None and row["pups"] is row["older"] is None:
+            row.update(pups=total * share, older=total * (1 - share))
+        else:
+            log.refuse(
+                row.place,
+                "the catch is incomplete. Give pups and older, or total and pup_share; "
+                "write 0 where none was taken.",
+            )
+    return rows
+
+
+def complete_pregnancy(rows: Rows, effective_size: int | None, log: Log) -> Rows:
+    kept = []
+    for row in rows:
+        examined, pregnant, rate = (row.get(name) for name in ("examined", "pregnant", "rate"))
+        if not examined and not pregnant and rate is None:
+            continue
+        if examined is None and pregnant is None:
+            examined = effective_size
+        if examined is None:
+            log.refuse(
+                row.place,
+                "examined is blank. Give the sample size, or for rates alone state "
+                "effective_sample_size in stock.toml.",
+            )
+        elif pregnant is None and rate is None:
+            log.refuse(row.place, f"{examined:g} examined, but pregnant is blank. Fill it in.")
+        elif pregnant is not None and pregnant > examined:
+            log.refuse(
+                row.place,
+                f"more pregnant ({pregnant:g}) than examined ({examined:g}). Correct the counts.",
+            )
+        elif row["age"] == 0:
+            log.refuse(row.place, "pups (age 0) are never pregnant. Remove the row.")
+        else:
+            if pregnant is not None and examined:
+                if rate is not None and abs(rate - pregnant / examined) > 0.0051:
+                    log.warn(row.place, "rate is not pregnant / examined. The counts are used.")
+                rate = None
+            row.update(examined=examined, pregnant=pregnant if rate is None else None, rate=rate)
+            kept.append(row)
+    oldest = max((row["age"] for row in kept), default=0)
+    for row in kept:
+        if row.get("plus") and row["age"] < oldest:
+            log.refuse(
+                row.place,
+                f"age {row['age']}+ overlaps age {oldest} in other rows. Use one plus group.",
+            )
+    return kept
+
+
+def complete_surveys(rows: Rows, log: Log) -> Rows:
+    kept = []
+    for row in rows:
+        pups, se, cv = (row.get(name) for name in ("pups", "se", "cv"))
+        if pups is None and se is None and cv is None:
+            continue
+        if not pups:
+            log.unreadable(row.place, "the estimate is blank or zero. Give it, or remove the row.")
+        elif se is None and cv is None:
+            log.unreadable(row.place, "the survey has no standard error. Give se or cv.")
+        elif not (cv if se is None else se):
+            log.unreadable(row.place, "the standard error is zero. Give a positive se or cv.")
+        elif se is not None and cv is not None and abs(se / pups - cv) > 0.0051:
+            log.unreadable(row.place, "se and cv disagree. Keep the right one.")
+        else:
+            row["se"] = float(f"{cv * pups:.12g}") if se is None else se
+            kept.append(row)
+    return kept
+
+
+def complete_simple(name: str, rows: Rows, log: Log) -> Rows:
+    """A blank value means no observation, except where one is needed in every row."""
+    wanted = TABLES[name].kept
+    whole = [row for row in rows if all(row.get(column) is not None for column in wanted)]
+    if name in ("reporting", "initial", "catch_at_age", "maturity"):
+        for row in rows:
+            if blank := [column for column in wanted if row.get(column) is None]:
+                log.unreadable(row.place, f"{', '.join(blank)} is blank. Fill it in.")
+    return whole
+
+
+def no_duplicates(name: str, rows: Rows, log: Log) -> None:
+    columns = TABLES[name].kept[: TABLES[name].keys]
+    first: dict[tuple[Any, ...], Row] = {}
+    for row in rows:
+        earlier = first.setdefault(tuple(row[column] for column in columns), row)
+        if earlier is not row:
+            what = ", ".join(f"{c} {display.number(row[c], 10)}" for c in columns)
+            log.refuse(
+                row.place, f"{what} is a duplicate of row {earlier.place.row}. Keep one of them."
+            )
+
+
+def no_gaps(rows: Rows, column: str, span: range, what: str, log: Log) -> None:
+    missing = sorted(set(span) - {row[column] for row in rows})
+    if missing and rows[0].place.at(None) not in log.incomplete:
+        beside = min(rows, key=lambda row: abs(row[column] - missing[0] - 0.5))
+        log.refuse(
+            beside.place,
+            f"there is a gap: {what} has no row for {column} {display.years(missing)}. "
+            f"Add a row for every {column}, with 0 where there was none.",
+        )
+
+
+def catch_years(removals: Rows, log: Log) -> range:
+    span = range(min(r["year"] for r in removals), max(r["year"] for r in removals) + 1)
+    if not 2 <= len(span) <= limits.YEARS:
+        log.refuse(
+            removals[-1].place,
+            f"the catches run from {span[0]} to {span[-1]}, but the limit is 2 to "
+            f"{limits.YEARS:,} years. Check the years.",
+        )
+        return span
+    for source, rows in grouped(removals, "source").items():
+        no_gaps(rows, "year", span, f"source '{source}'", log)
+    return span
+
+
+def reporting_covers(reporting: Rows, sources: list[str], first_year: int, log: Log) -> None:
+    by_source = grouped(reporting, "source")
+    for row in reporting:
+        if row["source"] not in sources:
+            cure = suggest(row["source"], sources)
+            log.refuse(row.place, f"the removals have no source '{row['source']}'. {cure}")
+        if not (row["pups"] and row["older"]):
+            log.refuse(row.place, "a reported share is 0. Write 1 where no seal is lost.")
+    for source in sources:
+        earliest = min((row["from_year"] for row in by_source.get(source, [])), default=math.inf)
+        if earliest > first_year and reporting[0].place.at(None) not in log.incomplete:
+            log.refuse(
+                reporting[0].place.at(None),
+                f"source '{source}' has no reported shares for {first_year}. Add a row from then.",
+            )
+
+
+def ages_match_removals(catch_at_age: Rows, removals: Rows, span: range, log: Log) -> None:
+    no_gaps(catch_at_age, "year", span, "the catch at age", log)
+    if log.problems:
+        return
+    by_year = grouped(removals, "year")
+    for year, rows in grouped(catch_at_age, "year").items():
+        aged = sum(row["catch"] for row in rows)
+        landed = sum(row["pups"] + row["older"] for row in by_year.get(year, []))
+        if year in span and not math.isclose(aged, landed, rel_tol=1e-3):
+            log.warn(
+                rows[0].place,
+                f"the catch at age of {year} sums to {aged:,.0f}, and the removals to "
+                f"{landed:,.0f}. Models that take the catch by age use the first.",
+            )
+
+
+def outside_years(name: str, rows: Rows, span: range, log: Log) -> None:
+    # Pregnancy follows the climate of the year before.
+    first = span[0] - 1 if name == "climate" else span[0]
+    if outside := [row for row in rows if not first <= row["year"] <= span[-1]]:
+        log.warn(
+            outside[0].place,
+            f"{name} for {display.years(row['year'] for row in outside)}: outside the modelled "
+            f"years ({span[0]} to {span[-1]}, those with catches), so not used.",
+        )
+
+
+def odd_surveys(rows: Rows, log: Log) -> None:
+    usual = statistics.median_high(row["pups"] for row in rows)
+    for row in rows:
+        if not 1 / _ODD_RATIO < row["pups"] / usual < _ODD_RATIO:
+            log.warn(
+                row.place,
+                f"the {row['year']} survey reads {row['pups']:,.10g} beside others near "
+                f"{usual:,.0f}. Is one of them in thousands? Give all in seals.",
+            )
+        elif not 0.005 < row["se"] / row["pups"] < 1:
+            log.warn(
+                row.place,
+                f"the {row['year']} survey's se ({row['se']:,.10g}) is out of scale with its "
+                "estimate. Check that it is in seals, and not a CV.",
+            )
+
+
+def _beta_binomial_tail(pregnant: int, examined: int, mean: float) -> float:
+    a, b = mean * _YEARLY_CONCENTRATION, (1 - mean) * _YEARLY_CONCENTRATION
+    g = math.lgamma
+    shared = g(examined + 1) + g(a + b) - g(a) - g(b) - g(examined + a + b)
+    mass = [
+        math.exp(shared + g(k + a) + g(examined - k + b) - g(k + 1) - g(examined - k + 1))
+        for k in range(examined + 1)
+    ]
+    return min(sum(mass[: pregnant + 1]), sum(mass[pregnant:]))
+
+
+def odd_pregnancy(rows: Rows, log: Log) -> None:
+    counted = (row for row in rows if row["pregnant"] is not None)
+    for age, samples in grouped(counted, "age").items():
+        for row in samples:
+            near = [o for o in samples if o is not row and abs(o["year"] - row["year"]) <= 5]
+            examined = sum(other["examined"] for other in near)
+            if examined < 30 or row["examined"] > 5000:
+                continue
+            mean = (sum(other["pregnant"] for other in near) + 0.5) / (examined + 1)
+            if _beta_binomial_tail(int(row["pregnant"]), int(row["examined"]), mean) < _ODD_TAIL:
+                log.warn(
+                    row.place,
+                    f"{row['year']}, age {age} reads {row['pregnant']:g} pregnant of "
+                    f"{row['examined']:g}, where nearby years have {mean:.0%}. "
+                    "Check it for a typing error; it is used as it stands.",
+                )

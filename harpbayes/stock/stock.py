@@ -1,0 +1,246 @@
+"""The data of one seal stock."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import display
+from harpbayes.errors import InputError
+from harpbayes.files import PathLike
+from harpbayes.settings import suggest
+from harpbayes.stock import export
+from harpbayes.stock.schema import TABLES, StockSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TYPES = {"year": "int64", "from_year": "int64", "age": "int64", "source": "str", "area": "str"}
+# Interpolated over the years, so rows outside the modelled ones still count.
+_SCHEDULES = ("fecundity", "maturity", "whelping")
+
+
+def frame(name: str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """A tidy table with its columns, types and order of rows."""
+    columns = list(TABLES[name].kept)
+    table = pd.DataFrame([[row.get(c) for c in columns] for row in rows], columns=columns)
+    typed = table.astype({column: _TYPES.get(column, "float64") for column in columns})
+    # A spreadsheet keeps 15 digits, and a stock must come back from one unchanged.
+    for column in set(columns) - set(_TYPES):
+        typed[column] = np.array([float(f"{value:.15g}") for value in typed[column]])
+    return typed.sort_values(columns[: TABLES[name].keys], ignore_index=True)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Stock(display.Shown):
+    """Removals, pregnancy samples, pup surveys, ice survival and what else is known of a herd.
+
+    Make one with `load_stock`. It never changes: tables come out as copies, and methods return
+    a new stock.
+    """
+
+    settings: StockSettings
+    _tables: Mapping[str, pd.DataFrame]
+    warnings: tuple[str, ...] = ()
+    _catch_rows: Mapping[tuple[int, str], str] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def years(self) -> np.ndarray:
+        """The modelled years: those with catches."""
+        return np.unique(self._tables["removals"]["year"])
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that has rows, as it was read."""
+        return {name: table.copy() for name, table in self._tables.items() if len(table)}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table's rows that bear on the modelled years."""
+        if name not in TABLES:
+            raise InputError(f"A stock has no table '{name}'. {suggest(name, TABLES)}")
+        table = self._tables[name]
+        if "year" not in table or name in _SCHEDULES:
+            return table.copy()
+        first = self.years[0] - 1 if name == "climate" else self.years[0]
+        return table[table["year"].between(first, self.years[-1])].reset_index(drop=True)
+
+    @property
+    def removals(self) -> pd.DataFrame:
+        """Reported catch by year and source, the shares reported, and the kill that they imply."""
+        table = self.table("removals")
+        shares = self._tables["reporting"].rename(
+            columns={"from_year": "year", "pups": "reported_pups", "older": "reported_older"}
+        )
+        table = pd.merge_asof(table, shares.sort_values("year"), on="year", by="source")
+        for ages in ("pups", "older"):
+            table[f"reported_{ages}"] = table[f"reported_{ages}"].fillna(1.0)
+            table[f"killed_{ages}"] = table[ages] / table[f"reported_{ages}"]
+        return table
+
+    @property
+    def pregnancy(self) -> pd.DataFrame:
+        """The samples. Where only a rate was given, pregnant is that share of those examined."""
+        table = self.table("pregnancy")
+        table = table[table["examined"] > 0].reset_index(drop=True)
+        table["pregnant"] = table["pregnant"].fillna(table["rate"] * table["examined"])
+        table["rate"] = table["pregnant"] / table["examined"]
+        return table
+
+    @property
+    def surveys(self) -> pd.DataFrame:
+        return self.table("surveys")
+
+    @property
+    def ice_survival(self) -> pd.Series:
+        """The share of pups that survive poor ice (w) by year; 1 where none is given."""
+        given = self.table("ice").set_index("year")["survival"]
+        return given.reindex(self.years, fill_value=1.0)
+
+    @property
+    def sources(self) -> list[str]:
+        return sorted(self._tables["removals"]["source"].unique())
+
+    @property
+    def quota_source(self) -> str:
+        """The hunt that a TAC applies to."""
+        if self.settings.quota_source is not None:
+            return self.settings.quota_source.casefold()
+        totals = self._tables["removals"].groupby("source")[["pups", "older"]].sum()
+        return str(totals.sum(axis=1).idxmax())
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Those that the stock states, and those that stand in for what it lacks."""
+        found = list(self.settings.assumptions)
+        if self._tables["reporting"].empty:
+            found.append("There is no reporting table, so no seal is counted as struck and lost.")
+        if missing := set(self.years) - set(self._tables["ice"]["year"]):
+            found.append(
+                f"No ice survival is given for {display.years(missing)}: w = 1 (no pups lost to "
+                "poor ice) is used, unless the model estimates it."
+            )
+        rates = self.table("pregnancy").query("rate.notna() and examined > 0")
+        if len(rates):
+            sizes = ", ".join(f"{size:g}" for size in sorted(rates["examined"].unique())[:8])
+            found.append(
+                f"{len(rates)} pregnancy rates enter the binomial likelihood with an effective "
+                f"sample size ({sizes}) in place of counts."
+            )
+        if self.settings.quota_source is None and len(self.sources) > 1:
+            found.append(
+                f"No quota_source is stated: the TAC applies to the largest, '{self.quota_source}'."
+            )
+        return tuple(found)
+
+    def until(self, year: int) -> "Stock":
+        """The stock as it was known at the end of `year`."""
+        if year > self.years[-1]:
+            raise InputError(
+                f"{self.name}: the catches end in {self.years[-1]}, before {year}. "
+                f"Choose {self.years[-1]} or earlier, or add the missing years."
+            )
+        kept = {n: t[t["year"] <= year] for n, t in self._tables.items() if "year" in t}
+        return self._with(kept, f"up to {year}")
+
+    def since(self, year: int) -> "Stock":
+        """The stock with its modelled years starting in `year`."""
+        removals = self._tables["removals"]
+        return self._with({"removals": removals[removals["year"] >= year]}, f"from {year}")
+
+    def without_survey(self, year: int) -> "Stock":
+        surveys = self._tables["surveys"]
+        if year not in surveys["year"].to_numpy():
+            raise InputError(
+                f"{self.name}: there is no survey in {year}. "
+                f"Choose from {display.years(surveys['year'])}."
+            )
+        stock = self._with({"surveys": surveys[surveys["year"] != year]}, f"without {year}")
+        return stock._noting(f"The {year} survey is left out.")
+
+    def _noting(self, assumption: str, **changes: Any) -> "Stock":
+        stated = (*self.settings.assumptions, assumption)
+        return replace(self, settings=self.settings.replace(assumptions=stated, **changes))
+
+    def _with(self, tables: Mapping[str, pd.DataFrame], how: str) -> "Stock":
+        """Swap in tables that need no checking, being made from checked ones."""
+        changed = {name: table.reset_index(drop=True) for name, table in tables.items()}
+        stock = replace(self, _tables={**self._tables, **changed})
+        if len(stock.years) < 2 or stock.surveys.empty:
+            raise InputError(
+                f"{self.name}: the data {how} have no surveys, or under two years of catches. "
+                f"Keep one of the surveys of {display.years(self.surveys['year'])}."
+            )
+        return stock
+
+    def to_dict(self) -> dict[str, Any]:
+        """Settings and tables as plain values, with nothing that depends on the files."""
+        tables = {
+            name: table.astype(object).where(table.notna(), None).to_dict("records")
+            for name, table in self.tables.items()
+        }
+        return {**self.settings.to_dict(), "tables": tables}
+
+    @classmethod
+    def _from_dict(cls, stored: Mapping[str, Any], warnings: Iterable[str] = ()) -> "Stock":
+        settings = {key: value for key, value in stored.items() if key != "tables"}
+        tables = {name: frame(name, stored["tables"].get(name, [])) for name in TABLES}
+        return cls(StockSettings.parse(settings, "the stored stock"), tables, tuple(warnings))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Stock) and self.to_dict() == other.to_dict()
+
+    def save(self, path: PathLike) -> None:
+        """Write the tidy form: a workbook if the path ends in .xlsx, and otherwise a folder."""
+        export.write(self.settings, self.tables, path)
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Removals, surveys, pregnancy and ice survival by year."""
+        from harpbayes import plotting
+
+        figure, (kill, surveys, pregnancy, ice) = plotting.panels(4, figure=figure)
+        killed = self.removals.eval("killed = killed_pups + killed_older")
+        by_source = killed.pivot(index="year", columns="source", values="killed")
+        names = [plotting.label(source) for source in by_source]
+        kill.stackplot(self.years, by_source.to_numpy().T, labels=names, colors=plotting.COLOURS)
+        plotting.in_seals(kill, "Killed")
+        kill.set_ylim(top=1.3 * kill.get_ylim()[1])
+        plotting.legend(kill, ncols=2, loc="upper center")
+        plotting.estimates(surveys, *self.surveys.to_numpy().T, "Survey")
+        plotting.in_seals(surveys, "Pups surveyed")
+        if len(samples := self.pregnancy):
+            oldest = samples[samples["age"] == samples["age"].max()]
+            area = 5 + 50 * oldest["examined"] / oldest["examined"].max()
+            pregnancy.scatter(oldest["year"], oldest["rate"], area, color=plotting.BLUE)
+            pregnancy.set_ylabel(f"Pregnancy rate, age {samples['age'].max()}+")
+        else:
+            pregnancy.scatter(*self.table("fecundity").to_numpy().T, color=plotting.BLUE)
+            pregnancy.set_ylabel("Pregnancy rate when mature")
+        ice.plot(self.years, self.ice_survival, color=plotting.BLUE)
+        ice.set_ylabel("Ice survival of pups")
+        for ax in (pregnancy, ice):
+            ax.set_ylim(0, 1.05)
+        for ax in figure.axes:
+            ax.set_xlim(self.years[0] - 1, self.years[-1] + 1)
+            plotting.by_year(ax)
+        return figure
+
+    def _describe(self) -> list[str | pd.DataFrame]:
+        contents = pd.DataFrame(
+            {
+                "table": name,
+                "rows": len(table),
+                "years": f"{table['year'].min()} to {table['year'].max()}" if "year" in table else "",
+            }
+            for name, table in self.tables.items()
+        )
+        return [
+            f"Stock {self.name}, {display.years(self.years)}. {self.settings.credit}".strip(),
+            contents,
+            *(f"Assumed: {assumption}" for assumption in self.assumptions),
+        ]
