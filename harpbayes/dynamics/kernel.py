@@ -226,8 +226,10 @@ def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
             rise = (miss - previous_miss) / (x - previous)
         low, high = (low, x) if miss > 0 else (x, high)
         previous, previous_miss = x, miss
-        # The secant rule, kept inside the bracket, since a collapsed herd has no slope.
-        x -= min(max(miss / rise, -0.5), 0.5)
+        # The secant rule, kept inside the bracket. A collapsed herd has no slope, and a long step
+        # from it can land in a crowded one that bears as few pups, so steps start short.
+        longest = min(0.05 * (step + 1), 0.5)
+        x -= min(max(miss / rise, -longest), longest)
         if not abs(x - previous) > _LAST_STEP:
             break
         if not low < x < high:

@@ -1,7 +1,5 @@
 """Finds the posterior's mode, and fits the sampler's coordinates to the shape around it."""
 
-import os
-from dataclasses import dataclass
 
 import numpy as np
 import pytensor
@@ -16,14 +14,15 @@ from harpbayes.model.spec import POSITIVE
 
 _ROUNDS = 3
 _TRIES = 200
+_PULL = 0.02
+# A fixed number, so that a gradient's cost grows only in step with the years.
+_DIRECTIONS = 48
 _STEP = 1e-4
-
-
-@dataclass(frozen=True)
-class Mode:
-    point: np.ndarray
-    # The normal approximation's covariance is spread @ spread.T.
-    spread: np.ndarray
+# The fall in log density that marks the edge of the posterior: five SDs of a normal.
+_FALL = 12.5
+# The anchor stops at the survey that brings this share of all that is known of the starting size.
+# Later ones cost more years of solving than they save.
+_INFORMATION = 0.8
 
 
 def _hessian(geometry: Geometry, point: np.ndarray) -> np.ndarray:
@@ -71,7 +70,8 @@ class Approach:
         self.rows = (surveys["year"] - inputs.years[0]).to_numpy()
         self.seen, self.se = surveys["pups"].to_numpy(), surveys["se"].to_numpy()
 
-    def run(self) -> Mode:
+    def run(self) -> np.ndarray:
+        """Leave the mode at the origin, and return a square root of the covariance there."""
         geometry = self.geometry
         point = _climb(geometry, self._survivor())
         for _ in range(_ROUNDS):
@@ -82,18 +82,35 @@ class Approach:
             point = _climb(geometry, point)
             if geometry.effects:
                 point = _climb(geometry, self._centred(point))
-        return Mode(point, _spread(_hessian(geometry, point)))
+        if geometry.crowded:
+            found = self.derived(geometry.values(point))["posterior"]
+            usual = np.log(np.quantile(found["population"], 0.8))
+            geometry.set(crowding=np.array([usual, found["theta"], 1.0]))
+            point = _climb(geometry, point)
+        hessian = _hessian(geometry, point)
+        self._bend(point)
+        return self._rotate(hessian)
+
+    def _rotate(self, hessian: np.ndarray) -> np.ndarray:
+        scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 0.1))
+        curvatures, directions = np.linalg.eigh(hessian * np.outer(scale, scale))
+        widths = 1 / np.sqrt(np.maximum(np.abs(curvatures), 1e-4))
+        taken = np.argsort(-np.abs(np.log(widths)))[:_DIRECTIONS]
+        self.geometry.set(scale=scale, directions=directions[:, taken].T, stretch=widths[taken] - 1)
+        widths[taken] = 1
+        return directions * widths
 
     def _aim(self, weights: np.ndarray, pups: np.ndarray, rise: np.ndarray, size: float) -> None:
         """Anchor on a weighted sum of the survey years' pups.
 
-        The sum is the normal equation for the log starting size. The prior's precision enters it
-        too, so there is a solution even if a crowded herd forgets how it began.
+        The sum is the normal equation for the log starting size. The prior's precision and a
+        slight pull enter it too, so it has a solution even if a crowded herd forgets how it began.
         """
         prior = self.inputs.spec.priors[str(self.geometry.anchored)].distribution(POSITIVE)
         pull = (2 / np.diff(np.log(prior.ppf([0.16, 0.84]))).item()) ** 2
+        pull += _PULL * weights @ rise
         aim = [weights @ pups + pull * np.log(size), pull, np.log(size), weights @ rise + pull]
-        self.geometry.set(weights=np.bincount(self.rows, weights), aim=np.array(aim))
+        self.geometry.set(weights=np.trim_zeros(np.bincount(self.rows, weights), 'b'), aim=np.array(aim))
 
     def _survivor(self) -> np.ndarray:
         """The best of some starts, each with a herd that lasts until it is surveyed."""
@@ -127,7 +144,29 @@ class Approach:
         found = self.derived(np.stack([values, nudged]))["posterior"]
         pups, sizes = found["pups"][:, self.rows], found[name]
         rise = np.maximum((pups[1] - pups[0]) / np.log(sizes[1] / sizes[0]), 0)
-        self._aim(rise / self.se**2, pups[0], rise, sizes[0])
+        information = np.cumsum((rise / self.se) ** 2)
+        last = self.rows[np.searchsorted(information, _INFORMATION * information[-1])]
+        self._aim(rise / self.se**2 * (self.rows <= last), pups[0], rise, sizes[0])
+
+    def _bend(self, point: np.ndarray) -> None:
+        """Bend each parameter by how unevenly the density falls away on its two sides."""
+        geometry = self.geometry
+        bend, width = np.zeros(geometry.size), np.ones(geometry.size)
+        floor = geometry.logp(point)[0] - _FALL
+        distances = np.geomspace(1e-3, 30, 60)
+        for name in set(self.inputs.spec.free) - {geometry.anchored}:
+            at = self.slices[name]
+            if at.stop - at.start > 1:
+                continue
+            reach = []
+            for sign in (-1, 1):
+                probes = np.tile(point, (len(distances), 1))
+                probes[:, at.start] += sign * distances
+                fallen = ~(geometry.function.rows(probes, 0)[0] > floor)
+                reach.append(distances[fallen.argmax() if fallen.any() else -1])
+            bend[at] = np.clip(np.diff(reach) / np.sum(reach), -0.6, 0.6)
+            width[at] = np.sum(reach) / 8
+        geometry.set(bend=bend, centre=point.copy(), bend_width=width)
 
     def _centred(self, point: np.ndarray) -> np.ndarray:
         """Measure what the data say of each effect, and return the same point in the new units."""
@@ -137,12 +176,6 @@ class Approach:
         moments = iter(self._moments(*(by_name[model.values_to_rvs[v].name] for v in model.value_vars)))
         tau, shift, point = geometry.get("tau"), geometry.get("shift"), point.copy()
         precision = np.diag(hessian)
-        if os.environ.get("MARG"):
-            keep = np.ones(len(point), bool)
-            for n in ("sigma", "smooth_sd", "pup_sigma"):
-                if n in self.slices: keep[self.slices[n]] = False
-            precision = precision.copy()
-            precision[keep] = 1 / (_spread(hessian[np.ix_(keep, keep)]) ** 2).sum(1)
         for rv in geometry.effects:
             at, shape = self.slices[rv.name], by_name[rv.name].shape
             mean, sd = (np.broadcast_to(next(moments), shape).ravel() for _ in range(2))

@@ -56,7 +56,7 @@ def entry(room, x, out, value, table):
 """
 _COPY = "    at, total = put(results[{}], out, at, np.int64(room), total)"
 _VERSIONS = (ops.VERSION, pytensor.__version__, pm.__version__, numba.__version__, np.__version__)
-_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCE = Path(__file__).read_bytes()
 _UNCHECKED = ["local_remove_check_parameter", "local_remove_all_assert"]
 _loaded: dict[str, Any] = {}
 _lock = threading.Lock()

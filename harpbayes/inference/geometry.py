@@ -8,9 +8,13 @@
 2. Centring by the data. A random effect with prior SD sigma, of which the data hold a precision
    tau, is moved in units of its conditional SD, (tau + 1 / sigma^2)^(-1/2), about its conditional
    mean. Rich years are thus centred and empty ones non-centred, whatever sigma is.
+3. Bends. A parameter with a wall on one side and a long tail on the other, as K has on thin data,
+   is moved in steps that shorten toward the wall.
+4. Crowding. When theta is free, the data fix (N / K)^theta at the herd's usual size far better
+   than K, so log(K / N) is moved in units of 1 / theta.
+5. Rotation. The strongest correlations at the mode are taken out, and nutpie adapts the rest.
 """
 
-import os
 from typing import Any
 
 import numpy as np
@@ -21,7 +25,8 @@ from pytensor.tensor.random.basic import NormalRV
 
 from harpbayes.dynamics import ops
 from harpbayes.inference.compiled import Compiled
-from harpbayes.inference.graphs import Engine, Layout, on_engine, scans
+from harpbayes.inference.graphs import Layout, on_engine, scans
+from harpbayes.inference.options import Engine
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.spec import SCALES
 
@@ -35,14 +40,28 @@ class Geometry:
         self.anchored = scale if scale in layout.slices else None
         zeros = np.zeros(layout.size)
         settings = {"tau": zeros, "shift": zeros, "weights": zeros[:1], "aim": np.ones(4)}
-        if os.environ.get("DENSE"):
-            settings["L"] = np.eye(layout.size)
+        settings |= {"bend": zeros, "bend_width": zeros + 1}
+        settings |= {"crowding": np.array([0.0, 1.0, 0.0]), "centre": zeros, "scale": zeros + 1}
+        settings |= {"directions": zeros[None], "stretch": zeros[:1]}
         self._settings = {name: pytensor.shared(value) for name, value in settings.items()}
 
         x = pt.dvector("x")
-        values = layout.unpack(pt.dot(self._settings["L"], x) if os.environ.get("DENSE") else x)
+        given = self._settings
+        turned = x + pt.dot(given["stretch"] * pt.dot(given["directions"], x), given["directions"])
+        offset = given["scale"] * turned
+        reach = pt.sqrt(given["bend_width"] ** 2 + offset**2)
+        values = layout.unpack(given["centre"] + offset + given["bend"] * (reach - given["bend_width"]))
+        log_jacobian = pt.log1p(given["bend"] * offset / reach).sum()
+        priors = inputs.spec.priors
+        self.crowded = "theta" in layout.slices and "K" in layout.slices and priors["K"].prior == "lognormal"
+        if self.crowded:
+            log_herd, usual, on = (given["crowding"][index] for index in range(3))
+            theta = layout.at(model.replace_rvs_by_values([model["theta"]]), values)[0]
+            unit = (usual / theta) ** on
+            values["K"] = log_herd + (values["K"] - log_herd) * unit
+            log_jacobian += pt.log(unit)
         tau, shift = (layout.unpack(self._settings[name]) for name in ("tau", "shift"))
-        log_jacobian, self.effects = 0.0, []
+        self.effects = []
         for rv in model.free_RVs:
             if self._is_effect(rv):
                 prior = model.replace_rvs_by_values(rv.owner.op.dist_params(rv.owner))

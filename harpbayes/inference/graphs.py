@@ -1,7 +1,7 @@
 """A PyMC model as functions of one flat vector."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,8 +14,8 @@ from pytensor.graph.traversal import applys_between
 from harpbayes.dynamics import ops
 from harpbayes.dynamics.scan import Years
 from harpbayes.inference.compiled import UNCOMPILED, Compiled
+from harpbayes.inference.options import Engine
 
-type Engine = Literal["kernel", "scan"]
 
 
 def scans(outputs: Sequence[Any]) -> list[Any]:
@@ -52,6 +52,23 @@ class Layout:
             for rv, value, end in zip(self.variables, values, ends, strict=True)
         }
         self._shapes = [np.shape(value) for value in values]
+
+    def prior_draws(
+        self, count: int, rng: np.random.Generator, given: Mapping[str, Any] | None = None
+    ) -> np.ndarray:
+        """[draw, unconstrained value], with the `given` variables held at their values."""
+        free = []
+        for rv in self.variables:
+            transform = self.model.rvs_to_transforms.get(rv)
+            free.append(rv.ravel() if transform is None else transform.forward(rv, *rv.owner.inputs).ravel())
+        held = {
+            self.model[name]: pt.full(self.model[name].shape, value, dtype="float64")
+            if np.ndim(value) == 0 and self.model[name].ndim
+            else pt.as_tensor(np.asarray(value, dtype="float64"))
+            for name, value in (given or {}).items()
+        }
+        vector = pt.concatenate(graph_replace(free, held, strict=False))
+        return pm.draw(vector, count, random_seed=rng, mode=UNCOMPILED)
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         parts = zip(self.slices.items(), self._shapes, strict=True)
@@ -108,5 +125,5 @@ class Derived:
         groups: dict[str, dict[str, np.ndarray]] = {}
         parts = np.split(flat, ends[:-1], axis=1)
         for ((group, name), shape), part in zip(self._shapes.items(), parts, strict=True):
-            groups.setdefault(group, {})[name] = part.reshape(*values.shape[:-1], *shape)
+            groups.setdefault(group, {})[name] = part.reshape((*values.shape[:-1], *shape))
         return groups

@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from harpbayes.inference.approach import Mode
 from harpbayes.inference.geometry import Geometry
 
 _DOUBLES = numba.types.CPointer(numba.types.double)
@@ -28,18 +27,20 @@ def _store(size: Any, room: Any, x: Any, out: Any, table: Any) -> int:
 
 def run(
     geometry: Geometry,
-    mode: Mode,
+    spread: np.ndarray,
     *,
     seed: int,
     on_progress: Callable[[int], None],
+    draws: int,
+    thin: int = 1,
     **settings: Any,
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Points [chain, draw, coordinate] and the sampler's statistics."""
+    """Points [chain, draw, coordinate] and the sampler's statistics, for every `thin`th move."""
     size = geometry.size
 
     def start(chain_seed: int) -> np.ndarray:
         # As spread out as the posterior, so that R-hat means something.
-        return mode.point + mode.spread @ np.random.default_rng(chain_seed).normal(size=size)
+        return spread @ np.random.default_rng(chain_seed).normal(size=size)
 
     compiled = CompiledPyMCModel(
         dims={"x": ("coordinate",)},
@@ -61,6 +62,7 @@ def run(
     sampler = nutpie.sample(
         compiled,
         seed=seed,
+        draws=draws * thin,
         blocking=False,
         progress_bar=False,
         progress_callback=lambda chains: on_progress(sum(c.finished_draws for c in chains)),
@@ -75,5 +77,11 @@ def run(
     except BaseException:
         sampler.cancel()
         raise
-    statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)].drop_attrs()
-    return trace["posterior"]["x"].values, statistics.rename(logp="lp", depth="tree_depth")
+    moves = trace["sample_stats"].to_dataset()[list(_STATISTICS)].drop_attrs()
+    kept = slice(thin - 1, None, thin)
+    statistics = moves.isel(draw=kept).assign_coords(draw=np.arange(draws))
+    # A draw answers for the moves that were thinned out before it.
+    for name, merge in (("diverging", np.any), ("maxdepth_reached", np.any), ("n_steps", np.sum)):
+        statistics[name].values = merge(moves[name].values.reshape(-1, draws, thin), axis=-1)
+    points = trace["posterior"]["x"].values[:, kept]
+    return points, statistics.rename(logp="lp", depth="tree_depth")

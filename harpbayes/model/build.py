@@ -80,12 +80,14 @@ def _climate(inputs: Inputs) -> Any:
 def _pup_mortality(inputs: Inputs) -> Any:
     given, parts = partial(parameter, inputs.spec), inputs.spec.parts
     usual = given("M0") if parts.pup_mortality else given("gamma") * given("M")
-    log_change = pt.zeros(pm.modelcontext(None).dim_lengths["year"])
+    change = pt.zeros(pm.modelcontext(None).dim_lengths["year"])
     if parts.pup_variation:
-        log_change += pm.Normal("pup_effect", 0, given("pup_sigma"), dims="year")
+        change += pm.Normal("pup_effect", 0, given("pup_sigma"), dims="year")
     if parts.climate:
-        log_change += given("climate_pups") * _climate(inputs)[1:]
-    return pm.Deterministic("pup_mortality", usual * pt.exp(log_change), dims="year")
+        change += given("climate_pups") * _climate(inputs)[1:]
+    varies = parts.pup_variation or parts.climate
+    yearly = vital.pup_mortality(usual, change, pt) if varies else usual + change
+    return pm.Deterministic("pup_mortality", yearly, dims="year")
 
 
 def _ice_survival(inputs: Inputs) -> Any:

@@ -23,6 +23,11 @@ def ice_survival(
     return (share * xp.exp(-mortality * xp.exp(power * xp.log(shortfall)))).sum(axis=-1)
 
 
+def pup_mortality(usual: Array, change: Array, xp: Any = np) -> Array:
+    """First-year mortality in a year that adds `change` to the log odds of dying."""
+    return xp.log1p(xp.expm1(usual) * xp.exp(change))
+
+
 def killed(landed: Array, reported: Array, loss_error: Array = 0.0, xp: Any = np) -> Array:
     """Seals landed, plus those struck and lost; `loss_error` shifts the log odds of a loss."""
     return landed * (1 + (1 / reported - 1) * xp.exp(loss_error))

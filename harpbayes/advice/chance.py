@@ -1,0 +1,30 @@
+"""Probabilities with their Monte Carlo error, rounded to match."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from harpbayes.display import places
+
+
+class Chance(NamedTuple):
+    value: float
+    mcse: float
+
+    def __str__(self) -> str:
+        decimals = max(places(self.mcse) - 2, 0)
+        return f"{self.value:.{decimals}%} (± {100 * self.mcse:.{decimals}f})"
+
+
+def chance(event: np.ndarray) -> Chance:
+    """The share of [chain, draw] in which an event happens."""
+    from arviz_stats.base import array_stats
+
+    share, effective = float(event.mean()), float(event.size)
+    if 0 < share < 1:
+        effective = min(effective, float(array_stats.ess(event.astype(float), method="mean")))
+    # An event that never happened, or always did, is still known only to one draw in so many.
+    error = max(math.sqrt(share * (1 - share) / effective), 1 / effective)
+    error = round(error, places(error))
+    return Chance(round(share, places(error)), error)

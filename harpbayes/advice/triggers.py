@@ -1,0 +1,213 @@
+"""Whether newer data call for a reassessment (Hammill and Stenson 2014, trigger points)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import display
+from harpbayes.advice import future, rule
+from harpbayes.advice.projection import Setting
+from harpbayes.errors import InputError
+from harpbayes.model.inputs import Inputs, interpolated, wide
+from harpbayes.model.vital import ice_survival
+from harpbayes.stock import Stock
+
+# Whether a trigger fires (None without data), and the finding in words.
+type Finding = tuple[bool | None, str]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Triggers(display.Shown):
+    """`table` has a row for each trigger, and `surveys` places new surveys in the prediction."""
+
+    table: pd.DataFrame
+    surveys: pd.DataFrame
+
+    @property
+    def reassess(self) -> bool:
+        return bool((self.table["fired"] == "yes").any())
+
+    def _describe(self) -> list[str | pd.DataFrame]:
+        fired = self.table.query("fired == 'yes'")["trigger"]
+        return [
+            f"Reassess: {', '.join(fired)}." if self.reassess else "No trigger has fired.",
+            *(f"[{row.fired}] {row.trigger}: {row.finding}" for row in self.table.itertuples()),
+        ]
+
+
+def predict_survey(pups: np.ndarray, seen: float, se: float) -> dict[str, float]:
+    """Where a survey falls among predicted pups, once its own error is added."""
+    from scipy import special, stats
+
+    return {
+        "observed": seen,
+        "se": se,
+        "predicted": float(pups.mean()),
+        "predicted_sd": float(pups.std()),
+        "z": float((seen - pups.mean()) / np.hypot(pups.std(), se)),
+        "percentile": float(100 * stats.norm.cdf(seen, pups, se).mean()),
+        "log_score": float(special.logsumexp(stats.norm.logpdf(seen, pups, se)) - np.log(pups.size)),
+    }
+
+
+def _longest_run(years: pd.Series | pd.Index, ending_after: int) -> list[int]:
+    best, run = list[int](), list[int]()
+    for year in sorted(years):
+        run = [*run, year] if run and run[-1] == year - 1 else [year]
+        if year > ending_after and len(run) > len(best):
+            best = run
+    return best
+
+
+class _Review:
+    def __init__(self, setting: Setting, newer: Stock) -> None:
+        self.last, self.newer = int(setting.fit.years[-1]), newer
+        self.setting = setting.changed(years=int(newer.years[-1]) - self.last)
+        self.future, self.limits = self.setting.future, setting.plans.triggers
+        self.removals = self.new(newer.removals)
+        self.course = self._as_it_happened()
+
+    def new(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["year"] > self.last]
+
+    def _as_it_happened(self) -> future.Course:
+        """The projection with the new years' real removals and ice."""
+        fit, herd, years = self.setting.fit, self.future.herd, self.future.years
+        kill = self.removals.groupby("year")[["killed_pups", "killed_older"]].sum().to_numpy()
+        w = self.future.ice_survival.copy()
+        if fit.model.parts.ice:
+            known = np.isin(years, self.newer.table("ice_anomalies")["year"])
+            anomaly, share = (a[-len(years) :, None] for a in Inputs(self.newer, fit.model).ice)
+            loss, power = (fit._parameter(name)[:, None] for name in ("ice_mortality", "ice_power"))
+            w[known] = ice_survival(anomaly, share, loss, power)[known]
+        else:
+            known = np.isin(years, self.newer.table("ice")["year"])
+            w[known] = self.newer.ice_survival[years].to_numpy()[known, None]
+        # With a mid-year hunt, half of the year's mortality comes before it.
+        natural = herd.pup_after if fit.model.structure.pup_hunt == "mid-year" else 1.0
+        real = np.broadcast_to(kill[..., None], herd.kill.shape)
+        return future.run(herd._replace(kill=real, pup_before=w * natural))
+
+    def pregnancy(self) -> Finding:
+        samples = self.new(self.newer.pregnancy)
+        samples = samples[samples["age"] >= self.setting.fit._inputs.classes[-1]]
+        samples = samples.groupby("year")[["examined", "pregnant"]].sum()
+        if samples.empty:
+            return None, "there are no new samples of mature females."
+        numbers, herd = self.course.numbers, self.future.herd
+        mature = herd.first_age + herd.pregnancy.shape[1] - 1
+        # The mature rates that the projection used, crowding included.
+        young = (numbers[:, herd.first_age : mature] * herd.pregnancy[:, :-1]).sum(axis=1)
+        rates = (2 * numbers[:, 0] - young) / np.maximum(numbers[:, mature:].sum(axis=1), 1)
+        rates = rates[samples.index - self.last - 1].clip(0, 1)
+        rng = np.random.default_rng(self.setting.seed)
+        expected = rng.binomial(samples[["examined"]].to_numpy().astype(int), rates).sum(axis=0)
+        tail = float((expected <= samples["pregnant"].sum()).mean())
+        below = samples.index[samples["pregnant"] / samples["examined"] < rates.mean(axis=1)]
+        run = _longest_run(below, self.last)
+        return tail < self.limits.tail or len(run) >= self.limits.low_pregnancy_years, (
+            f"the mature rate was {samples['pregnant'].sum() / samples['examined'].sum():.2f} "
+            f"against {rates.mean():.2f} projected (as low in {tail:.0%} of projections), and "
+            f"below it for {len(run)} years running."
+        )
+
+    def other_hunts(self) -> dict[str, Finding]:
+        landed = self.removals.eval("landed = pups + older").groupby("source")["landed"].mean()
+        assumed = {hunt.source: hunt.mean for hunt in self.future.others}
+        found: dict[str, Finding] = {}
+        for source in sorted({*assumed, *landed.index} - {self.newer.quota_source}):
+            if source not in landed:
+                found[f"{source} catch"] = None, "the newer data do not have this source."
+                continue
+            usual = assumed.get(source, 0.0)
+            # A small hunt must change by a real share of all that is outside the quota.
+            bar = self.limits.catch_change * max(usual, sum(assumed.values()) / 2)
+            text = f"{landed[source]:,.0f} a year, against {usual:,.0f} assumed."
+            found[f"{source} catch"] = bool(abs(landed[source] - usual) > bar), text
+        return found
+
+    def poor_ice(self) -> Finding:
+        ice, anomalies = self.newer.table("ice"), self.newer.table("ice_anomalies")
+        if len(self.new(ice)):
+            poor = ice[ice["survival"] < self.limits.poor_ice_survival]["year"]
+            how = f"ice survival under {self.limits.poor_ice_survival:g}"
+        elif len(self.new(anomalies)):
+            by_area, births = wide(anomalies).dropna(), self.newer.table("whelping")
+            weights = np.ones(by_area.shape)
+            if len(births):
+                weights = interpolated(wide(births)[by_area.columns], by_area.index.to_numpy())
+            poor = by_area.index[np.average(by_area, 1, weights) < self.limits.poor_ice_anomaly]
+            how = f"an ice anomaly, weighted by pups, under {self.limits.poor_ice_anomaly:g}"
+        else:
+            return None, "there are no new ice data."
+        run = _longest_run(poor, self.last)
+        text = f"the longest run of years with {how} is {len(run)}"
+        return len(run) >= self.limits.poor_ice_years, text + (f" ({display.years(run)})." if run else ".")
+
+    def unusual_mortality(self, deaths: float | None) -> Finding:
+        ice, found, fired = self.new(self.newer.table("ice")), [], False
+        if len(ice):
+            worst = ice.loc[ice["survival"].idxmin()]
+            fired = worst["survival"] < self.limits.unusual_ice_survival
+            found.append(f"ice survival was lowest in {worst['year']:.0f}, at {worst['survival']:.2f}")
+        if deaths is not None:
+            share = deaths / float(np.median(self.future.herd.start.sum(axis=0)))
+            fired = fired or share > self.limits.unusual_deaths
+            found.append(f"the {deaths:,.0f} unusual deaths reported are {share:.1%} of the herd")
+        return (bool(fired), "; ".join(found) + ".") if found else (None, "none is reported.")
+
+    def age_mix(self) -> Finding:
+        rows = self.removals[self.removals["source"] == self.newer.quota_source]
+        landed = rows["pups"].sum() + rows["older"].sum()
+        if not landed:
+            return None, "there was no catch."
+        share, assumed = rows["pups"].sum() / landed, self.future.quota.pup_share
+        text = f"the catch was {share:.1%} pups, against {assumed:.1%} assumed."
+        return bool(share < assumed - self.limits.pup_share_drop), text
+
+    def survey_age(self, year: int) -> Finding:
+        latest = int(self.newer.surveys["year"].max())
+        text = f"the last survey, of {latest}, is {year - latest} years old in {year}."
+        return year - latest > rule.CURRENT_YEARS, text
+
+    def surveys(self) -> tuple[pd.DataFrame, Finding]:
+        rows = [
+            {"year": year, **predict_survey(self.course.numbers[year - self.last - 1, 0], pups, se)}
+            for year, pups, se in self.new(self.newer.surveys).itertuples(index=False)
+        ]
+        if not rows:
+            return pd.DataFrame(), (None, "there is no new survey.")
+        fired = any(abs(row["percentile"] - 50) > 50 - 50 * self.limits.tail for row in rows)
+        text = "; ".join(
+            f"{row['year']} found {row['observed']:,.0f} pups, at percentile {row['percentile']:.0f} "
+            f"of the {display.number(row['predicted'])} (SD {display.number(row['predicted_sd'], 2)})"
+            " predicted"
+            for row in rows
+        )
+        return pd.DataFrame(rows), (fired, text + ".")
+
+
+def review(setting: Setting, newer: Stock, year: int | None, deaths: float | None) -> Triggers:
+    last = setting.fit.years[-1]
+    if not newer.years[0] <= last + 1 <= newer.years[-1]:
+        raise InputError(
+            f"{newer.name}: its catches run {display.years(newer.years)}, but the fit ends in "
+            f"{last}. Give data that go on from {last + 1}."
+        )
+    if deaths is not None and not deaths >= 0:
+        raise InputError(f"Unusual deaths: {deaths} will not do. Give a number of seals.")
+    seen = _Review(setting, newer)
+    surveys, new_survey = seen.surveys()
+    findings = {
+        "low pregnancy": seen.pregnancy(),
+        **seen.other_hunts(),
+        "poor ice": seen.poor_ice(),
+        "unusual mortality": seen.unusual_mortality(deaths),
+        "age mix of the catch": seen.age_mix(),
+        "ageing survey": seen.survey_age(int(newer.years[-1]) + 1 if year is None else year),
+        "new survey": new_survey,
+    }
+    words = {True: "yes", False: "no", None: "no data"}
+    rows = [(name, words[fired], text) for name, (fired, text) in findings.items()]
+    return Triggers(pd.DataFrame(rows, columns=["trigger", "fired", "finding"]), surveys)

@@ -1,0 +1,191 @@
+"""Draws from a fit, with the stock and model that made them, and their one netCDF file."""
+
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from harpbayes import __version__, display
+from harpbayes.errors import InputError
+from harpbayes.files import PathLike, atomic
+from harpbayes.inference.convergence import Convergence
+from harpbayes.model import ModelSpec
+from harpbayes.model.inputs import Inputs
+from harpbayes.stock import Stock
+
+FORMAT = 1
+SAMPLE = ("chain", "draw")
+_PACKAGES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
+_ESSENTIAL = ("numbers", "pups", "population", "pregnancy", "kill", "mortality", "pup_mortality")
+
+
+def flat(draws: xr.DataArray) -> np.ndarray:
+    """The values with all draws along the first axis."""
+    values = draws.transpose(*SAMPLE, ...).values
+    return values.reshape(-1, *values.shape[2:])
+
+
+def summarise(draws: np.ndarray) -> dict[str, Any]:
+    """Mean, SD, median and 95% interval along the first axis."""
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=1)
+    return {"mean": mean, "sd": sd, "lower": lower, "median": median, "upper": upper}
+
+
+def by_year(draws: xr.DataArray) -> pd.DataFrame:
+    return pd.DataFrame({"year": draws["year"].values, **summarise(flat(draws))})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Posterior(display.Shown):
+    """`tree` is an ArviZ DataTree. Its root attributes hold the stock, model and settings."""
+
+    tree: xr.DataTree
+
+    @classmethod
+    def _assemble(cls, groups: Mapping[str, xr.Dataset], inputs: Inputs, run: Mapping) -> Self:
+        versions = {"harpbayes": __version__} | {name: metadata.version(name) for name in _PACKAGES}
+        stored = {
+            "stock": inputs.stock.to_dict(),
+            "stock_warnings": inputs.stock.warnings,
+            "model": inputs.spec.to_dict(),
+            "run": run,
+            "versions": versions,
+        }
+        attrs = {key: json.dumps(value) for key, value in stored.items()}
+        root = xr.Dataset(attrs={"harpbayes_format": FORMAT, "seed": run["seed"], **attrs})
+        for group in groups.values():
+            for variable in group.data_vars.values():
+                variable.values.flags.writeable = False
+        return cls(xr.DataTree.from_dict({"/": root, **groups}))
+
+    def _stored(self, key: str) -> Any:
+        return json.loads(self.tree.attrs[key])
+
+    @cached_property
+    def stock(self) -> Stock:
+        return Stock._from_dict(self._stored("stock"), self._stored("stock_warnings"))
+
+    @cached_property
+    def model(self) -> ModelSpec:
+        return ModelSpec.parse(self._stored("model"), "the stored model")
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return Inputs(self.stock, self.model)
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """How the draws were made: the method, seed, settings, seconds and any notes."""
+        return self._stored("run")
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return self._stored("versions")
+
+    @property
+    def seed(self) -> int:
+        return self.run["seed"]
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.tree["posterior"]["year"].values
+
+    @property
+    def _convergence(self) -> Convergence | None:
+        """None if the draws are not Markov chains."""
+        if "convergence" not in self.tree.children:
+            return None
+        diverging = self.tree["sample_stats"]["diverging"]
+        table = self.tree["convergence"].to_dataset().to_dataframe().reset_index()
+        return Convergence(table, int(diverging.sum()), diverging.size, self.run["bfmi"])
+
+    @property
+    def converged(self) -> bool:
+        """False if the draws must not be used."""
+        return self._convergence is None or not self._convergence.failures
+
+    @property
+    def _scalars(self) -> list[str]:
+        """The estimated parameters that are single numbers."""
+        known = self.tree["posterior"].data_vars
+        return [name for name in self.model.free if name in known and known[name].ndim == 2]
+
+    def _parameter(self, name: str) -> np.ndarray:
+        """A parameter's value in each draw, whether it was estimated or fixed."""
+        draws = self.tree["posterior"]
+        if name in draws.data_vars:
+            return flat(draws[name])
+        return np.full(draws.sizes["chain"] * draws.sizes["draw"], self.model.priors[name].value)
+
+    def parameters(self) -> pd.DataFrame:
+        """Each estimated parameter's mean, SD, median and 95% interval."""
+        return pd.DataFrame(
+            {"parameter": name, **summarise(self._parameter(name))} for name in self._scalars
+        )
+
+    def population(self) -> pd.DataFrame:
+        """The total, pups included, by year."""
+        return by_year(self.posterior["population"])
+
+    def pups(self) -> pd.DataFrame:
+        return by_year(self.posterior["pups"])
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file. What was at `path` stays whole unless the write succeeds."""
+        # HDF5 can crash the process when the disk fills, so it only ever writes to memory.
+        buffer = io.BytesIO()
+        self.tree.to_netcdf(buffer, engine="h5netcdf")
+        with atomic(path) as scratch:
+            scratch.write_bytes(buffer.getbuffer())
+
+    @classmethod
+    def _load(cls, path: PathLike) -> Self:
+        if not Path(path).is_file():
+            raise InputError(f"{path}: there is no such file. Give the fit.nc that a run wrote.")
+        try:
+            with xr.open_datatree(path, engine="h5netcdf") as opened:
+                _check_format(path, opened.attrs.get("harpbayes_format"))
+                loaded = cls(opened.load())
+            loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run  # noqa: B018
+        except InputError:
+            raise
+        except Exception as error:  # HDF5 reports damage in many ways
+            raise InputError(
+                f"{path}: this is not a whole harpbayes fit ({type(error).__name__}): it is cut "
+                "short, damaged or of another kind. Copy it again, or run the fit again."
+            ) from None
+        return loaded
+
+    def _describe(self) -> list[str | pd.DataFrame]:
+        sizes, total = self.posterior.sizes, self.population().iloc[-1]
+        return [
+            f"{self.stock.name}, {display.years(self.years)}, under the {self.model.name} model: "
+            f"{sizes['chain'] * sizes['draw']:,} draws by {self.run['method']}, seed {self.seed}.",
+            *self.run["notes"],
+            self.parameters(),
+            f"Seals in {self.years[-1]}: {display.number(total['median'])} "
+            f"(95% interval {display.number(total['lower'])} to {display.number(total['upper'])}).",
+        ]
+
+
+def _check_format(path: PathLike, number: Any) -> None:
+    if number is None:
+        raise InputError(f"{path}: this netCDF file is not a harpbayes fit. Give a run's fit.nc.")
+    if int(number) > FORMAT:
+        raise InputError(
+            f"{path}: a newer harpbayes wrote this fit (format {number}; this release reads up to "
+            f"{FORMAT}). Upgrade harpbayes."
+        )

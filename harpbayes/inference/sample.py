@@ -1,0 +1,176 @@
+"""From a stock and a model to a posterior."""
+
+import os
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from harpbayes.errors import ConvergenceWarning, InputError
+from harpbayes.inference import convergence, nuts, predictive, progress
+from harpbayes.inference.approach import Approach
+from harpbayes.inference.geometry import Geometry
+from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.options import Options
+from harpbayes.inference.posterior import SAMPLE, Posterior
+from harpbayes.model.build import build
+from harpbayes.model.inputs import Inputs
+
+_PRIOR_DRAWS = 500
+_STRICTER = (0.99, 0.998)
+_OWN_OBSERVATIONS = ("surveyed", "pregnant", "aged")
+
+
+def sample[P: Posterior](
+    kind: type[P],
+    inputs: Inputs,
+    options: Options,
+    *,
+    shown: bool = False,
+    extended: pm.Model | None = None,
+    with_prior: bool = True,
+) -> P:
+    model = build(inputs) if extended is None else _checked(extended, inputs)
+    progress.say("Preparing the model (a minute or so the first time; then it is kept)", shown)
+    layout = Layout(model)
+    geometry = Geometry(layout, inputs, options.engine, keep=extended is None)
+    derived = Derived(layout, options.engine, keep=extended is None)
+    rng = np.random.default_rng(options.seed)
+
+    # Threads would only contend with the chains, and could change the rounding.
+    with threadpool_limits(1):
+        began = time.perf_counter()
+        spread = Approach(geometry, derived, inputs).run()
+        seconds, notes = time.perf_counter() - began, []
+        # Each further hundred unknowns slows the mixing of the hyperparameters by about as much.
+        thin = 1 + bool(geometry.effects) + (geometry.size > 200)
+        settings = {"tune": options.tune, "target_accept": options.target_accept, "thin": thin}
+        for stricter in (*_STRICTER, None):
+            total = options.chains * (settings["tune"] + options.draws * settings["thin"])
+            began = time.perf_counter()
+            with progress.bar("Sampling", int(total), shown) as advance:
+                points, statistics = nuts.run(
+                    geometry,
+                    spread,
+                    seed=int(rng.integers(2**63)),
+                    on_progress=advance,
+                    draws=options.draws,
+                    chains=options.chains,
+                    cores=options.cores or min(options.chains, _cores()),
+                    **settings,  # type: ignore[arg-type]
+                )
+            seconds += time.perf_counter() - began
+            found = derived(geometry.values(points))
+            posterior = _dataset(model, found["posterior"])
+            free = [rv.name for rv in model.free_RVs]
+            health = convergence.measure(posterior, free, statistics)
+            faults = health.failures or [f"{health.divergences} draws diverged"] * bool(health.divergences)
+            # With too few draws, no setting can reach the ESS that is needed.
+            hopeless = options.draws * options.chains < 2 * convergence.MIN_ESS
+            if not faults or stricter is None or hopeless or not options.retry:
+                break
+            settings["tune"] *= 2
+            if health.divergences:
+                settings["target_accept"] = max(stricter, options.target_accept)
+            else:
+                settings["thin"] *= 2
+            notes.append(f"Sampled again with stricter settings, because {' and '.join(faults)}.")
+            progress.say(notes[-1], shown)
+
+    groups = {
+        "posterior": posterior,
+        "sample_stats": statistics,
+        "log_likelihood": _dataset(model, found["log_likelihood"]),
+        "log_prior": _dataset(model, found["log_prior"]),
+        "posterior_predictive": _dataset(model, predictive.draw(inputs, found, rng)),
+        **_data_groups(model),
+    }
+    if with_prior:
+        groups |= _prior_groups(layout, derived, inputs, rng)
+    if added := [rv.name for rv in model.observed_RVs if rv.name not in _OWN_OBSERVATIONS]:
+        more = pm.sample_posterior_predictive(
+            posterior[free], model, var_names=added, random_seed=rng, progressbar=False
+        )
+        groups["posterior_predictive"] = groups["posterior_predictive"].assign(
+            more["posterior_predictive"].to_dataset().data_vars
+        )
+    if extended is not None:
+        notes.append("The PyMC model was extended in Python; the stored model does not show how.")
+    if health.failures:
+        notes.append(f"THE FIT HAS NOT CONVERGED: {'; '.join(health.failures)}. Do not use it.")
+        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
+    groups["convergence"] = health.table.set_index("quantity").to_xarray()
+    run = options.to_dict() | {
+        "method": "NUTS",
+        "used": settings,
+        "extended": extended is not None,
+        "seconds": seconds,
+        "bfmi": health.bfmi,
+        "notes": notes,
+    }
+    return kind._assemble(groups, inputs, run)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _checked(extended: pm.Model, inputs: Inputs) -> pm.Model:
+    """The fit stores the stock and the model file, so the PyMC model must have come from them."""
+    plain = build(inputs)
+    for name, variable in plain.named_vars.items():
+        theirs = getattr(extended, "named_vars", {}).get(name)
+        if theirs is None or (
+            variable in plain.data_vars
+            and not (theirs in extended.data_vars and np.array_equal(theirs.get_value(), variable.get_value()))
+        ):
+            raise InputError(
+                f"pymc_model: its '{name}' is not that of this stock and model. Make it with "
+                "build_model(stock, model), and pass the same two to fit."
+            )
+    if extended.discrete_value_vars:
+        raise InputError("pymc_model: NUTS cannot sample discrete unknowns. Sum them out.")
+    return extended
+
+
+def _dataset(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: tuple = SAMPLE) -> xr.Dataset:
+    variables, coords = {}, dict[str, Any]()
+    for name, values in arrays.items():
+        rank = values.ndim - len(lead)
+        stated = [*model.named_vars_to_dims.get(name, ()), *[None] * rank][:rank]
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(stated)]
+        variables[name] = ((*lead, *dims), np.ascontiguousarray(values).reshape(values.shape))
+        for dim, length in zip((*lead, *dims), values.shape, strict=True):
+            coords[dim] = np.asarray(model.coords.get(dim) or range(length))
+    return xr.Dataset(variables, coords)
+
+
+def _data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
+    observed = {}
+    for rv in model.observed_RVs:
+        value = model.rvs_to_values[rv]
+        observed[rv.name] = np.asarray(pm.pytensorf.extract_obs_data(value))
+    labelled = {v.name: v.get_value() for v in model.data_vars if v.name in model.named_vars_to_dims}
+    return {
+        "observed_data": _dataset(model, observed, ()),
+        "constant_data": _dataset(model, labelled, ()),
+    }
+
+
+def _prior_groups(
+    layout: Layout, derived: Derived, inputs: Inputs, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    try:
+        found = derived(layout.prior_draws(_PRIOR_DRAWS, rng)[None])
+    except NotImplementedError:  # an improper prior in an extended model
+        return {}
+    kept = [*(rv.name for rv in layout.variables), "pups", "population"]
+    return {
+        "prior": _dataset(layout.model, {name: found["posterior"][name] for name in kept}),
+        "prior_predictive": _dataset(layout.model, predictive.draw(inputs, found, rng)),
+    }

@@ -1,0 +1,114 @@
+"""Many fits, on local processes or a Dask cluster, resumable after an interruption."""
+
+import contextlib
+import hashlib
+import json
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent import futures
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from harpbayes import __version__
+from harpbayes.errors import InputError
+from harpbayes.files import PathLike, atomic
+from harpbayes.inference import progress
+
+# How often the pool may break, with no task finished in between, before the study gives up.
+_LOSSES = 3
+
+
+@dataclass(frozen=True)
+class Study:
+    """Where and how a study's fits run. None of it changes the results.
+
+    `scheduler` is a Dask address; without one, `workers` local processes run (one a core by
+    default, and 0 for this process). Finished fits are kept in `folder`, so that a study resumes.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    folder: PathLike | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 0 <= self.workers <= 1024:
+            raise InputError(f"workers: {self.workers} will not do. Give 0 to 1024.")
+
+    def _map(self, what: str, task: Callable[..., Any], jobs: Sequence[Mapping]) -> list[Any]:
+        """task(**job) for each job. Jobs and results are plain JSON values."""
+        texts = [json.dumps([__version__, task.__qualname__, job], sort_keys=True) for job in jobs]
+        names = [f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.json" for text in texts]
+        results = {}
+        for index, name in enumerate(names if self.folder is not None else []):
+            with contextlib.suppress(OSError, ValueError):
+                results[index] = json.loads(Path(self.folder or "", name).read_text())
+        if results:
+            progress.say(f"{what}: resuming, {len(results)} of {len(jobs)} done", self.progress)
+
+        with progress.bar(what, len(jobs), self.progress) as advance:
+            left = {index: job for index, job in enumerate(jobs) if index not in results}
+            for index, text in self._finish(task, left):
+                results[index] = json.loads(text)
+                if self.folder is not None:
+                    with atomic(Path(self.folder, names[index])) as scratch:
+                        scratch.write_text(text)
+                advance(len(results))
+        return [results[index] for index in range(len(jobs))]
+
+    def _finish(self, task: Callable, jobs: dict[int, Mapping]) -> Iterator[tuple[int, str]]:
+        if self.scheduler is not None:
+            return _on_cluster(self.scheduler, task, jobs)
+        if self.workers == 0:
+            return ((index, _run(task, job)) for index, job in jobs.items())
+        return _on_processes(self.workers, task, jobs)
+
+
+def _run(task: Callable, job: Mapping) -> str:
+    # What a fit would warn of is in its result, and the study reports it there.
+    with warnings.catch_warnings(action="ignore"):
+        return json.dumps(task(**job))
+
+
+def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[tuple[int, str]]:
+    # Unlike multiprocessing, loky does not run the caller's script again in each worker.
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    losses = 0
+    while jobs:
+        pool = ProcessPoolExecutor(min(workers or cpu_count(), len(jobs)))
+        try:
+            running = {pool.submit(_run, task, job): index for index, job in jobs.items()}
+            for future in futures.as_completed(running):
+                yield running[future], future.result()
+                del jobs[running[future]]
+                losses = 0
+        except futures.BrokenExecutor:
+            losses += 1
+            if losses >= _LOSSES:
+                raise InputError(
+                    "The study's workers keep dying, most likely for want of memory. Run it again "
+                    "with fewer workers."
+                ) from None
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(address: str, task: Callable, jobs: dict) -> Iterator[tuple[int, str]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A Dask scheduler needs the 'distributed' package. Install harpbayes with its dask extra."
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: no Dask scheduler answers ({error}). Check it.") from None
+    with client:
+        # The scheduler itself hands a lost worker's tasks to another.
+        running = {client.submit(_run, task, job, pure=False): i for i, job in jobs.items()}
+        for future in distributed.as_completed(running, loop=client.loop):
+            yield running[future], future.result()
