@@ -46,7 +46,9 @@ class Fit(Posterior):
         chosen = plan if isinstance(plan, Plan) else Plan(catch=plan)
         return self._setting(plans, seed, changes).project(chosen)
 
-    def tac(self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any) -> "tac.TAC":
+    def tac(
+        self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any
+    ) -> "tac.TAC":
         """The largest constant catch that keeps the herd above N70. `advise` has the whole rule."""
         return tac.staying_above(self._setting(plans, seed, changes))
 
@@ -65,7 +67,9 @@ class Fit(Posterior):
         """N_max, N70, N50 and N30."""
         return rule.reference_levels(self._setting(None, None, {}))
 
-    def pbr(self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any) -> rule.PBR:
+    def pbr(
+        self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any
+    ) -> rule.PBR:
         return rule.pbr(self._setting(plans, seed, changes))
 
     def catch_options(

@@ -39,7 +39,9 @@ def panels(count: int, columns: int = 2, figure: "Figure | None" = None) -> tupl
     columns = min(columns, count)
     rows = -(-count // columns)
     if figure is None:
-        figure = plt.figure(figsize=(8, 4 if count == 1 else 0.6 + 2.3 * rows), layout="constrained")
+        figure = plt.figure(
+            figsize=(8, 4 if count == 1 else 0.6 + 2.3 * rows), layout="constrained"
+        )
     grid = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for ax in grid:
         ax.spines[["top", "right"]].set_visible(False)

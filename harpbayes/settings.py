@@ -65,7 +65,9 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
             return cls.model_validate(keys)
         except pydantic.ValidationError as error:
             raise InputError(
-                problem for found in error.errors() for problem in _explain(cls, found, origin, text)
+                problem
+                for found in error.errors()
+                for problem in _explain(cls, found, origin, text)
             ) from None
 
     @classmethod

@@ -179,7 +179,9 @@ class _Drawer:
         if crowded:
             level[-1] = logit(value("max_pregnancy"))
         text = "crowded when mature, and otherwise " * crowded + f"at its level of {fit.years[-1]}"
-        self.assumed.append(("pregnancy", text + ", with yearly variation" * estimated, "the model"))
+        self.assumed.append(
+            ("pregnancy", text + ", with yearly variation" * estimated, "the model")
+        )
         return expit(level + loading * effect[:, None]), value("max_pregnancy") if crowded else -1.0
 
     def killed_per_landed(self, hunt: Outlook) -> np.ndarray:
@@ -215,7 +217,9 @@ class _Drawer:
 def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> Future:
     parts, structure = fit.model.parts, fit.model.structure
     if assumptions.climate_shift and not parts.climate:
-        raise InputError("climate_shift needs a fit whose model has the climate part. Leave it out.")
+        raise InputError(
+            "climate_shift needs a fit whose model has the climate part. Leave it out."
+        )
     if assumptions.ice_anomaly_shift and (not parts.ice or assumptions.ice_survival):
         raise InputError(
             "ice_anomaly_shift needs a fit whose model has the ice part, and no ice_survival. "
@@ -240,7 +244,11 @@ def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int)
     return Future(
         years=fit.years[-1] + 1 + np.arange(years),
         herd=last._replace(
-            start=start, pregnancy=pregnancy, kill=kill, pup_before=pup_before * w, pup_after=pup_after
+            start=start,
+            pregnancy=pregnancy,
+            kill=kill,
+            pup_before=pup_before * w,
+            pup_after=pup_after,
         ),
         ice_survival=w,
         overrun=low + (high - low) * draw.random("overrun").random(draw.shape),

@@ -61,7 +61,9 @@ def _outlook(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -
     origin = "plans file"
     if taken:
         origin = f"the stock, {display.years(recent['year'])}"
-        origin += "" if len(taken) == len(Hunt.model_fields) else f" ({', '.join(taken)}); plans file"
+        origin += (
+            "" if len(taken) == len(Hunt.model_fields) else f" ({', '.join(taken)}); plans file"
+        )
     return Outlook(
         source,
         stated.catch or tuple(recent["pups"] + recent["older"]),

@@ -85,7 +85,9 @@ class Projection(display.Shown):
     def probability(self, level: str = "N70", reading: str | None = None) -> Chance:
         """Of being above a level "throughout", or in the worst single year ("yearly")."""
         above = self._above(level)
-        objective = self._setting.plans.changed(**({"reading": reading} if reading else {})).objective
+        objective = self._setting.plans.changed(
+            **({"reading": reading} if reading else {})
+        ).objective
         if objective.reading == "throughout":
             return chance(above.all(axis=-1))
         return chance(above[..., above.mean(axis=(0, 1)).argmin()])
@@ -93,7 +95,11 @@ class Projection(display.Shown):
     @property
     def meets_objective(self) -> bool:
         above, objective = self._above("N70"), self._setting.plans.objective
-        share = above.all(axis=-1).mean() if objective.reading == "throughout" else above.mean((0, 1)).min()
+        share = (
+            above.all(axis=-1).mean()
+            if objective.reading == "throughout"
+            else above.mean((0, 1)).min()
+        )
         return bool(share >= objective.probability)
 
     def table(self) -> pd.DataFrame:

@@ -22,13 +22,26 @@ SURVEYS_NEEDED, SURVEY_WINDOW, CURRENT_YEARS = 3, 15, 5
 def data_status(stock: Stock, year: int) -> tuple[bool, str]:
     """Whether a stock is data rich in an advice year, and why."""
     surveyed = {y for y in stock.surveys["year"] if y <= year}
-    sampled = {y for y in (*stock.pregnancy["year"], *stock.table("fecundity")["year"]) if y <= year}
+    sampled = {
+        y for y in (*stock.pregnancy["year"], *stock.table("fecundity")["year"]) if y <= year
+    }
     recent = sum(year - y <= SURVEY_WINDOW for y in surveyed)
-    tests = [(recent >= SURVEYS_NEEDED, f"{recent} years of the last {SURVEY_WINDOW} have a survey ({SURVEYS_NEEDED} are needed)")]
+    tests = [
+        (
+            recent >= SURVEYS_NEEDED,
+            f"{recent} years of the last {SURVEY_WINDOW} have a survey ({SURVEYS_NEEDED} are needed)",
+        )
+    ]
     for what, years in (("survey", surveyed), ("pregnancy sample", sampled)):
         age = year - max(years, default=-9999)
         text = f"the last {what} was in {max(years)}" if years else f"there is no {what}"
-        tests.append((age <= CURRENT_YEARS, text + f", over {CURRENT_YEARS} years before" * (age > CURRENT_YEARS and bool(years))))
+        tests.append(
+            (
+                age <= CURRENT_YEARS,
+                text
+                + f", over {CURRENT_YEARS} years before" * (age > CURRENT_YEARS and bool(years)),
+            )
+        )
     rich = all(passed for passed, _ in tests)
     reasons = "; ".join(text for passed, text in tests if rich or not passed)
     return rich, f"Data {'rich' if rich else 'poor'} in {year}: {reasons}."
@@ -74,7 +87,9 @@ def catch_options(setting: Setting) -> pd.DataFrame:
     }
     rows = [(name, o.catch, o.mcse, o.attainable, o.objective) for name, o in options.items()]
     removals = pbr(setting.changed(recovery_factor=0.5)).removals
-    rows.append(("PBR", round(removals), np.nan, True, "all removals, with a recovery factor of 0.5"))
+    rows.append(
+        ("PBR", round(removals), np.nan, True, "all removals, with a recovery factor of 0.5")
+    )
     return pd.DataFrame(rows, columns=["option", "catch", "mcse", "attainable", "basis"])
 
 
@@ -149,7 +164,9 @@ class Advice(display.Shown):
             "data_rich": self.data_rich,
             "pbr": vars(self.pbr).copy(),
             "plans": [projection.summary() for projection in self.projections],
-            "catch_options": None if self.catch_options is None else self.catch_options.to_dict("records"),
+            "catch_options": None
+            if self.catch_options is None
+            else self.catch_options.to_dict("records"),
             "assumptions": self._setting.plans.to_dict(),
             "seed": self._setting.seed,
             "text": self.sentences,
@@ -163,7 +180,9 @@ class Advice(display.Shown):
 def reference_levels(setting: Setting) -> pd.DataFrame:
     shares = {"N_max": 1.0} | LEVELS
     n_max = setting.n_max.ravel()
-    return pd.DataFrame({"level": name, **summarise(share * n_max)} for name, share in shares.items())
+    return pd.DataFrame(
+        {"level": name, **summarise(share * n_max)} for name, share in shares.items()
+    )
 
 
 def by_zone(setting: Setting) -> tuple[str, dict[str, Chance], tac.TAC | None]:
@@ -216,7 +235,10 @@ def advise(setting: Setting, year: int | None = None) -> Advice:
     if not tried:
         recent = fit.stock.removals.query("source == @fit.stock.quota_source")
         usual = recent.tail(plans.assumptions.recent_years).eval("pups + older").mean()
-        tried = [Plan.constant(0, name="No catch"), Plan.constant(usual, name=f"Recent catch, {usual:,.0f}")]
+        tried = [
+            Plan.constant(0, name="No catch"),
+            Plan.constant(usual, name=f"Recent catch, {usual:,.0f}"),
+        ]
     if advised > 0:
         tried.insert(0, Plan.constant(advised, name=f"As advised, {advised:,.0f}"))
     late = [f"Projections start in {first}, after the last data, whatever the advice year."]

@@ -63,7 +63,9 @@ class Schedule(display.Shown):
         years = self.varied.draws["year"].values
         table = pd.DataFrame({"year": years, "catch": self.varied.plan.schedule(years)})
         for name in ("population", "pups"):
-            table[f"{name}_change"] = flat(self.varied.draws[name] - self.constant.draws[name]).mean(0)
+            table[f"{name}_change"] = flat(
+                self.varied.draws[name] - self.constant.draws[name]
+            ).mean(0)
         return table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -104,6 +106,8 @@ def check_schedule(setting: Setting, catches: Sequence[float], annual: float) ->
     if planned.sum() > total + 0.5:
         faults.append(f"The total, {planned.sum():,.0f}, is over the {total:,.0f} allowed.")
     elif np.maximum(planned, annual - most).sum() > total + 0.5:
-        faults.append(f"More than {aim.transfer_limit:.0%} of a year's TAC is moved to other years.")
+        faults.append(
+            f"More than {aim.transfer_limit:.0%} of a year's TAC is moved to other years."
+        )
     varied = Plan.by_year([*planned, annual], name="Schedule")
     return Schedule(faults, setting.project(varied), setting.project(constant))

@@ -51,7 +51,9 @@ class TAC(display.Shown):
                 f"{self.catch:,.0f} a year (Monte Carlo error {self.mcse:,.0f}) is the largest "
                 f"constant catch with {self.objective}."
             )
-        return [f"{text} The herd stays above N30 with probability {self.above_n30}. {self.remark}".strip()]
+        return [
+            f"{text} The herd stays above N30 with probability {self.above_n30}. {self.remark}".strip()
+        ]
 
 
 def _largest(setting: Setting, margins: Margins, probability: float, objective: str) -> TAC:
@@ -66,7 +68,9 @@ def _largest(setting: Setting, margins: Margins, probability: float, objective: 
         return margins(future.run(np.full(len(future.years), catch))[0].numbers)
 
     def slack(catch: float, wanted: float) -> float:
-        return float(np.quantile(at(catch), np.clip(1 - wanted, 0, 1), axis=1, method="lower").min())
+        return float(
+            np.quantile(at(catch), np.clip(1 - wanted, 0, 1), axis=1, method="lower").min()
+        )
 
     def met(catch: float) -> Chance:
         events = at(catch) >= 0
@@ -80,14 +84,18 @@ def _largest(setting: Setting, margins: Margins, probability: float, objective: 
     catch = error = 0.0
     attainable, remark = slack(0.0, probability) >= 0, ""
     if attainable and slack(high, probability) > 0:
-        catch = float(np.quantile(future.run(np.full(len(future.years), high))[1].min(0), 1 - probability))
+        catch = float(
+            np.quantile(future.run(np.full(len(future.years), high))[1].min(0), 1 - probability)
+        )
         remark = "The objective does not limit the catch here: this is all there is to take."
     elif attainable:
         catch = brentq(slack, low, high, (probability,), xtol=1e-4 * high)
         # The error in the probability, carried through the local slope of the margin.
         step, spread = max(0.05 * catch, 1e-3 * high), met(catch).mcse
         slope = (slack(catch, probability) - slack(catch + step, probability)) / step
-        width = (slack(catch, probability - 2 * spread) - slack(catch, probability + 2 * spread)) / 4
+        width = (
+            slack(catch, probability - 2 * spread) - slack(catch, probability + 2 * spread)
+        ) / 4
         error = min(width / slope, high) if slope > 0 else step
     unit = 10.0 ** -display.places(max(error, 1e-3 * catch, 1.0))
     catch = math.floor(catch / unit) * unit
@@ -141,3 +149,19 @@ def equilibrium(setting: Setting) -> TAC:
 
     words = f"even odds of as many seals aged 1+ after {years} years as now"
     return _largest(setting.changed(years=years + 1), margins, 0.5, words)
+
+
+def draw_limits(setting: Setting, near: float, *, recovery: bool) -> np.ndarray:
+    """Each draw's own largest catch, of which the TAC is a low quantile.
+
+    It is read off a few catches around `near`: closely there, and only in rank far from it.
+    """
+    if recovery:
+        setting = setting.changed(years=setting.plans.objective.recovery_years)
+    future, catches = setting.future, near * np.array([0, 0.5, 0.8, 1, 1.25, 1.6, 2.2, 3.2])
+    margins = []
+    for catch in catches:
+        yearly = _over_n70(setting, future.run(np.full(len(future.years), catch))[0].numbers)
+        margins.append(yearly[-1] if recovery else yearly.min(axis=0))
+    falling = np.minimum.accumulate(margins, axis=0)
+    return np.array([np.interp(0, -margin, catches) for margin in falling.T])

@@ -47,7 +47,9 @@ def predict_survey(pups: np.ndarray, seen: float, se: float) -> dict[str, float]
         "predicted_sd": float(pups.std()),
         "z": float((seen - pups.mean()) / np.hypot(pups.std(), se)),
         "percentile": float(100 * stats.norm.cdf(seen, pups, se).mean()),
-        "log_score": float(special.logsumexp(stats.norm.logpdf(seen, pups, se)) - np.log(pups.size)),
+        "log_score": float(
+            special.logsumexp(stats.norm.logpdf(seen, pups, se)) - np.log(pups.size)
+        ),
     }
 
 
@@ -143,14 +145,18 @@ class _Review:
             return None, "there are no new ice data."
         run = _longest_run(poor, self.last)
         text = f"the longest run of years with {how} is {len(run)}"
-        return len(run) >= self.limits.poor_ice_years, text + (f" ({display.years(run)})." if run else ".")
+        return len(run) >= self.limits.poor_ice_years, text + (
+            f" ({display.years(run)})." if run else "."
+        )
 
     def unusual_mortality(self, deaths: float | None) -> Finding:
         ice, found, fired = self.new(self.newer.table("ice")), [], False
         if len(ice):
             worst = ice.loc[ice["survival"].idxmin()]
             fired = worst["survival"] < self.limits.unusual_ice_survival
-            found.append(f"ice survival was lowest in {worst['year']:.0f}, at {worst['survival']:.2f}")
+            found.append(
+                f"ice survival was lowest in {worst['year']:.0f}, at {worst['survival']:.2f}"
+            )
         if deaths is not None:
             share = deaths / float(np.median(self.future.herd.start.sum(axis=0)))
             fired = fired or share > self.limits.unusual_deaths

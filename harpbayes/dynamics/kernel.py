@@ -167,7 +167,9 @@ def adjoint(herd: tuple, numbers: Array, rates: Array, d_numbers: Array, d_rates
             d_past[0] = d_left * by_exposed * pup_before[t - 1]
             if by_age:
                 for a in range(oldest):
-                    left, by_exposed, by_catch = _escape(past[a + 1] * before[a], kill[t - 1, a + 1])
+                    left, by_exposed, by_catch = _escape(
+                        past[a + 1] * before[a], kill[t - 1, a + 1]
+                    )
                     d_left = d_now[a + 2] * after[a]
                     d_after[a] += d_now[a + 2] * left
                     d_kill[t - 1, a + 1] = d_left * by_catch
@@ -203,14 +205,16 @@ def adjoint(herd: tuple, numbers: Array, rates: Array, d_numbers: Array, d_rates
 def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
     """The x at which a herd starting from start + e^x slope has
 
-        sum over t of weights[t] * pups[t] + pull * x = target.
+        sum over t and a of weights[t, a] * n[a, t] + pull * x = target.
 
     `aim` is (target, pull, a first guess, the left side's slope there). Returns x, and the
     left side's gradient with respect to each input and to x.
     """
     _check(herd)
     target, pull, x, rise = aim[0], aim[1], aim[2], aim[3]
-    years = min(len(weights), len(herd[1]))
+    years = len(weights)
+    if not (1 <= years <= len(herd[1]) and weights.shape[1] == len(slope) == len(herd[0])):
+        raise ValueError("The weights do not agree with the herd's years or ages.")
     numbers, rates = np.empty((years, len(slope))), np.empty((years, herd[1].shape[1]))
     low, high, previous, previous_miss = -np.inf, np.inf, x, 0.0
     start, size = np.empty(len(slope)), 0.0
@@ -221,7 +225,8 @@ def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
         _run(herd, start, numbers, rates)
         miss = pull * x - target
         for t in range(years):
-            miss += weights[t] * numbers[t, 0]
+            for a in range(len(start)):
+                miss += weights[t, a] * numbers[t, a]
         if step > 0 and (miss - previous_miss) / (x - previous) > 0:
             rise = (miss - previous_miss) / (x - previous)
         low, high = (low, x) if miss > 0 else (x, high)
@@ -235,10 +240,7 @@ def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
         if not low < x < high:
             x = (low + high) / 2
 
-    d_numbers = np.zeros(numbers.shape)
-    for t in range(years):
-        d_numbers[t, 0] = weights[t]
-    gradient = adjoint((start, *herd[1:]), numbers, rates, d_numbers, np.zeros(rates.shape))
+    gradient = adjoint((start, *herd[1:]), numbers, rates, weights, np.zeros(rates.shape))
     rise = pull
     for a in range(len(start)):
         rise += size * gradient[0][a] * slope[a]

@@ -22,7 +22,9 @@ class Years(OpFromGraph):
 def _years(by_age: bool) -> Years:
     herd = Herd(
         *(
-            pt.tensor(name, shape=(None,) * rank, dtype="int64" if name == "first_age" else "float64")
+            pt.tensor(
+                name, shape=(None,) * rank, dtype="int64" if name == "first_age" else "float64"
+            )
             for name, rank in _RANKS._asdict().items()
         )
     )

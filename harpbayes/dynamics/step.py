@@ -8,7 +8,7 @@ in which the plus group also keeps its own survivors. These functions are the on
 Age is the first axis, and any further axes (draws, replicates) broadcast.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,11 +123,17 @@ def next_year(
     return following, rates, exposed - escaped
 
 
-def trajectory(herd: Herd, *, by_age: bool = False, left: Callable = escape) -> tuple[Array, Array]:
-    """Numbers [year, age, ...] and pregnancy rates [year, class, ...], in NumPy."""
-    years = [first_year(herd)]
+def each_year(herd: Herd, *, by_age: bool = False) -> Iterator[tuple[Array, Array]]:
+    """Numbers and pregnancy rates, a year at a time, in NumPy."""
+    numbers, rates = first_year(herd)
+    yield numbers, rates
     for t in range(len(herd.pregnancy) - 1):
         yearly = herd.kill[t], herd.pup_before[t], herd.pup_after[t], herd.pregnancy[t + 1]
-        years.append(next_year(years[-1][0], *yearly, herd, by_age=by_age, left=left)[:2])
-    numbers, rates = zip(*years, strict=True)
+        numbers, rates, _ = next_year(numbers, *yearly, herd, by_age=by_age)
+        yield numbers, rates
+
+
+def trajectory(herd: Herd, *, by_age: bool = False) -> tuple[Array, Array]:
+    """Numbers [year, age, ...] and pregnancy rates [year, class, ...]."""
+    numbers, rates = zip(*each_year(herd, by_age=by_age), strict=True)
     return np.stack(numbers), np.stack(rates)

@@ -1,10 +1,10 @@
 """Finds the posterior's mode, and fits the sampler's coordinates to the shape around it."""
 
-
 import numpy as np
 import pytensor
 from scipy import optimize
 
+from harpbayes.dynamics.step import FEMALE_SHARE
 from harpbayes.errors import InputError
 from harpbayes.inference.compiled import UNCOMPILED
 from harpbayes.inference.geometry import Geometry
@@ -88,6 +88,8 @@ class Approach:
             geometry.set(crowding=np.array([usual, found["theta"], 1.0]))
             point = _climb(geometry, point)
         hessian = _hessian(geometry, point)
+        if geometry.anchored:
+            self._widen(point, hessian)
         self._bend(point)
         return self._rotate(hessian)
 
@@ -100,8 +102,15 @@ class Approach:
         widths[taken] = 1
         return directions * widths
 
-    def _aim(self, weights: np.ndarray, pups: np.ndarray, rise: np.ndarray, size: float) -> None:
-        """Anchor on a weighted sum of the survey years' pups.
+    def _aim(
+        self,
+        weights: np.ndarray,
+        births: np.ndarray,
+        pups: np.ndarray,
+        rise: np.ndarray,
+        size: float,
+    ) -> None:
+        """Anchor on a weighted sum of the survey years' pups, counted as `births` [survey, age].
 
         The sum is the normal equation for the log starting size. The prior's precision and a
         slight pull enter it too, so it has a solution even if a crowded herd forgets how it began.
@@ -110,7 +119,10 @@ class Approach:
         pull = (2 / np.diff(np.log(prior.ppf([0.16, 0.84]))).item()) ** 2
         pull += _PULL * weights @ rise
         aim = [weights @ pups + pull * np.log(size), pull, np.log(size), weights @ rise + pull]
-        self.geometry.set(weights=np.trim_zeros(np.bincount(self.rows, weights), 'b'), aim=np.array(aim))
+        by_year = np.zeros((len(self.inputs.years), len(self.inputs.ages)))
+        np.add.at(by_year, self.rows, weights[:, None] * births)
+        last = self.rows[weights > 0].max(initial=0)
+        self.geometry.set(weights=by_year[: last + 1], aim=np.array(aim))
 
     def _survivor(self) -> np.ndarray:
         """The best of some starts, each with a herd that lasts until it is surveyed."""
@@ -124,7 +136,8 @@ class Approach:
         if geometry.anchored:
             centre[self.slices[geometry.anchored]] = 0.0
             size = self.inputs.spec.priors[geometry.anchored].distribution(POSITIVE).median()
-            self._aim(self.seen / self.se**2, self.seen, self.seen, size)
+            pups = np.eye(len(self.inputs.ages))[:1]
+            self._aim(self.seen / self.se**2, pups, self.seen, self.seen, size)
         # The search is the same for every seed, so that seeds differ only in their draws.
         noise = np.random.default_rng(0).normal(size=(_TRIES, geometry.size))
         points = centre + scatter * noise * np.linspace(0, 1.5, _TRIES)[:, None]
@@ -142,11 +155,33 @@ class Approach:
         nudged = values.copy()
         nudged[self.slices[name]] += _STEP
         found = self.derived(np.stack([values, nudged]))["posterior"]
-        pups, sizes = found["pups"][:, self.rows], found[name]
+        # Pregnancy is held at the mode's. Crowding would let two sizes of herd bear the same pups.
+        rates = found["pregnancy"][0, self.rows]
+        classes = self.inputs.ages - self.inputs.first_age
+        births = FEMALE_SHARE * rates[:, classes.clip(0, rates.shape[1] - 1)] * (classes >= 0)
+        pups, sizes = (found["numbers"][:, self.rows] * births).sum(axis=-1), found[name]
         rise = np.maximum((pups[1] - pups[0]) / np.log(sizes[1] / sizes[0]), 0)
         information = np.cumsum((rise / self.se) ** 2)
         last = self.rows[np.searchsorted(information, _INFORMATION * information[-1])]
-        self._aim(rise / self.se**2 * (self.rows <= last), pups[0], rise, sizes[0])
+        self._aim(rise / self.se**2 * (self.rows <= last), births, pups[0], rise, sizes[0])
+
+    def _widen(self, point: np.ndarray, hessian: np.ndarray) -> None:
+        """Measure how the ridge's width changes with each coordinate."""
+        geometry, at = self.geometry, self.slices[str(self.geometry.anchored)].start
+        steps = 0.5 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1.0))
+        across = np.eye(geometry.size)[at] * steps[at]
+
+        def curvature(sign: int) -> np.ndarray:
+            moved = point + sign * np.diag(steps)
+            near, far = (
+                geometry.function.rows(moved + d, geometry.size)[1] for d in (-across, across)
+            )
+            return near[:, at] - far[:, at]
+
+        with np.errstate(all="ignore"):
+            widening = np.nan_to_num(np.log(curvature(-1) / curvature(1)), posinf=0, neginf=0) / 4
+        widening[at] = 0
+        geometry.set(widening=widening.clip(-0.25, 0.25) / steps)
 
     def _bend(self, point: np.ndarray) -> None:
         """Bend each parameter by how unevenly the density falls away on its two sides."""
@@ -173,7 +208,9 @@ class Approach:
         geometry, model = self.geometry, self.geometry.layout.model
         values, hessian = geometry.values(point), _hessian(geometry, point)
         by_name = geometry.layout.split(values)
-        moments = iter(self._moments(*(by_name[model.values_to_rvs[v].name] for v in model.value_vars)))
+        moments = iter(
+            self._moments(*(by_name[model.values_to_rvs[v].name] for v in model.value_vars))
+        )
         tau, shift, point = geometry.get("tau"), geometry.get("shift"), point.copy()
         precision = np.diag(hessian)
         for rv in geometry.effects:

@@ -104,7 +104,11 @@ def _split(x: Any, outputs: Sequence[Any]) -> tuple[list[Any], list[Any], list[A
     for variable in graph.outputs:
         take(variable)
     stand_ins = [variable.type() for variable in fixed]
-    return list(fixed), stand_ins, clone_replace(graph.outputs, dict(zip(fixed, stand_ins, strict=True)))
+    return (
+        list(fixed),
+        stand_ins,
+        clone_replace(graph.outputs, dict(zip(fixed, stand_ins, strict=True))),
+    )
 
 
 def _key(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
@@ -141,7 +145,9 @@ def _entry(key: str, stand_ins: Sequence[Any], count: int, function: Callable, k
     vars(graph)["__getattr__"] = on_demand
     names = {"graph": graph, "carray": numba.carray, "pointer": _pointer, "put": _put, "np": np}
     source = compile_numba_function_src(
-        _ENTRY.format(arguments=", ".join(arguments), copies="\n".join(map(_COPY.format, range(1, count)))),
+        _ENTRY.format(
+            arguments=", ".join(arguments), copies="\n".join(map(_COPY.format, range(1, count)))
+        ),
         "entry",
         names | {"__name__": __name__},
         cache_key=key if keep else None,
@@ -177,7 +183,9 @@ class Compiled:
 
         key = f"{gradient}{_key(inputs, clone_replace(rest))}" if keep else uuid.uuid4().hex
         with _lock:
-            self.code = _loaded.get(key) or _entry(key, stand_ins, len(rest) + gradient, function, keep)
+            self.code = _loaded.get(key) or _entry(
+                key, stand_ins, len(rest) + gradient, function, keep
+            )
             if keep:
                 _loaded[key] = self.code
         self.size = size

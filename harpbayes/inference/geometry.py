@@ -3,8 +3,9 @@
 1. The anchor. Fixed catches from a small early herd magnify any change in the starting size, M
    or early pregnancy, so the posterior is a thin curved ridge with collapse beside it. The
    sampler does not move the starting size itself. It moves the distance from the size which,
-   given all other parameters, leads to the right number of pups in the survey years. That is a
-   shear, so its Jacobian is 1, and it makes the ridge straight.
+   given all other parameters, leads to the right number of mothers in the survey years. That is a
+   shear, so its Jacobian is 1, and it makes the ridge straight. The distance is measured in
+   the ridge's local width, taken as log-linear in the other parameters.
 2. Centring by the data. A random effect with prior SD sigma, of which the data hold a precision
    tau, is moved in units of its conditional SD, (tau + 1 / sigma^2)^(-1/2), about its conditional
    mean. Rich years are thus centred and empty ones non-centred, whatever sigma is.
@@ -39,10 +40,15 @@ class Geometry:
         model, scale = layout.model, SCALES[inputs.spec.structure.start]
         self.anchored = scale if scale in layout.slices else None
         zeros = np.zeros(layout.size)
-        settings = {"tau": zeros, "shift": zeros, "weights": zeros[:1], "aim": np.ones(4)}
+        settings = {
+            "tau": zeros,
+            "shift": zeros,
+            "weights": np.zeros((1, len(inputs.ages))),
+            "aim": np.ones(4),
+        }
         settings |= {"bend": zeros, "bend_width": zeros + 1}
         settings |= {"crowding": np.array([0.0, 1.0, 0.0]), "centre": zeros, "scale": zeros + 1}
-        settings |= {"directions": zeros[None], "stretch": zeros[:1]}
+        settings |= {"directions": zeros[None], "stretch": zeros[:1], "widening": zeros}
         self._settings = {name: pytensor.shared(value) for name, value in settings.items()}
 
         x = pt.dvector("x")
@@ -50,10 +56,14 @@ class Geometry:
         turned = x + pt.dot(given["stretch"] * pt.dot(given["directions"], x), given["directions"])
         offset = given["scale"] * turned
         reach = pt.sqrt(given["bend_width"] ** 2 + offset**2)
-        values = layout.unpack(given["centre"] + offset + given["bend"] * (reach - given["bend_width"]))
+        values = layout.unpack(
+            given["centre"] + offset + given["bend"] * (reach - given["bend_width"])
+        )
         log_jacobian = pt.log1p(given["bend"] * offset / reach).sum()
         priors = inputs.spec.priors
-        self.crowded = "theta" in layout.slices and "K" in layout.slices and priors["K"].prior == "lognormal"
+        self.crowded = (
+            "theta" in layout.slices and "K" in layout.slices and priors["K"].prior == "lognormal"
+        )
         if self.crowded:
             log_herd, usual, on = (given["crowding"][index] for index in range(3))
             theta = layout.at(model.replace_rvs_by_values([model["theta"]]), values)[0]
@@ -72,7 +82,11 @@ class Geometry:
                 log_jacobian += pt.log(variance).sum() / 2
                 self.effects.append(rv)
         if self.anchored:
-            values[scale] += self._anchor(inputs, model[scale], values)
+            log_width = (given["widening"] * offset).sum()
+            values[scale] = self._anchor(inputs, model[scale], values) + values[scale] * pt.exp(
+                log_width
+            )
+            log_jacobian += log_width
 
         logp = on_engine(layout.at([model.logp()], values), engine)[0] + log_jacobian
         self.function = Compiled(x, self.size, [logp, *values.values()], gradient=True, keep=keep)
@@ -100,7 +114,8 @@ class Geometry:
         two = [1.0, 2.0] if np.isinf(high) else low + (high - low) * np.array([0.25, 0.75])
         a, b = (pytensor.shared(np.asarray(size)) for size in two)
         at_a, at_b = (
-            self.layout.at([start], values | {scale.name: unconstrained(size)})[0] for size in (a, b)
+            self.layout.at([start], values | {scale.name: unconstrained(size)})[0]
+            for size in (a, b)
         )
         slope = (at_b - at_a) / (b - a)
         herd = [at_a - a * slope, *self.layout.at(others, values)]

@@ -17,7 +17,6 @@ from harpbayes.inference.compiled import UNCOMPILED, Compiled
 from harpbayes.inference.options import Engine
 
 
-
 def scans(outputs: Sequence[Any]) -> list[Any]:
     return [node for node in applys_between([], outputs) if isinstance(node.op, Years)]
 
@@ -60,7 +59,9 @@ class Layout:
         free = []
         for rv in self.variables:
             transform = self.model.rvs_to_transforms.get(rv)
-            free.append(rv.ravel() if transform is None else transform.forward(rv, *rv.owner.inputs).ravel())
+            free.append(
+                rv.ravel() if transform is None else transform.forward(rv, *rv.owner.inputs).ravel()
+            )
         held = {
             self.model[name]: pt.full(self.model[name].shape, value, dtype="float64")
             if np.ndim(value) == 0 and self.model[name].ndim
@@ -102,7 +103,10 @@ class Derived:
             ("posterior", variable.name): graph
             for variable, graph in zip(named, model.replace_rvs_by_values(named), strict=True)
         }
-        for group, variables in (("log_likelihood", model.observed_RVs), ("log_prior", model.free_RVs)):
+        for group, variables in (
+            ("log_likelihood", model.observed_RVs),
+            ("log_prior", model.free_RVs),
+        ):
             terms = model.logp(variables, jacobian=False, sum=False)
             graphs |= {(group, rv.name): term for rv, term in zip(variables, terms, strict=True)}
         if "aged" in model.named_vars:

@@ -23,6 +23,8 @@ from harpbayes.stock import Stock
 
 FORMAT = 1
 SAMPLE = ("chain", "draw")
+# Of the refit loop's replicates.
+MAX_FAILED_SHARE = 0.05
 _PACKAGES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
 _ESSENTIAL = ("numbers", "pups", "population", "pregnancy", "kill", "mortality", "pup_mortality")
 
@@ -115,7 +117,9 @@ class Posterior(display.Shown):
     @property
     def converged(self) -> bool:
         """False if the draws must not be used."""
-        return self._convergence is None or not self._convergence.failures
+        if self._convergence is None:
+            return self.run["failed"] <= MAX_FAILED_SHARE * self.run["replicates"]
+        return not self._convergence.failures
 
     @property
     def _scalars(self) -> list[str]:
@@ -159,7 +163,7 @@ class Posterior(display.Shown):
             with xr.open_datatree(path, engine="h5netcdf") as opened:
                 _check_format(path, opened.attrs.get("harpbayes_format"))
                 loaded = cls(opened.load())
-            loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run  # noqa: B018
+            loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run
         except InputError:
             raise
         except Exception as error:  # HDF5 reports damage in many ways

@@ -34,5 +34,7 @@ def draw(
     if inputs.spec.parts.age_samples:
         shares = rng.gamma(derived["predictor"]["aged"]) + 1e-300
         totals = inputs.age_samples.sum(axis=1).to_numpy()
-        drawn["aged"] = rng.multinomial(totals, shares / shares.sum(-1, keepdims=True)).astype("int32")
+        drawn["aged"] = rng.multinomial(totals, shares / shares.sum(-1, keepdims=True)).astype(
+            "int32"
+        )
     return drawn

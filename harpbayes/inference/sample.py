@@ -69,7 +69,9 @@ def sample[P: Posterior](
             posterior = _dataset(model, found["posterior"])
             free = [rv.name for rv in model.free_RVs]
             health = convergence.measure(posterior, free, statistics)
-            faults = health.failures or [f"{health.divergences} draws diverged"] * bool(health.divergences)
+            faults = health.failures or [f"{health.divergences} draws diverged"] * bool(
+                health.divergences
+            )
             # With too few draws, no setting can reach the ESS that is needed.
             hopeless = options.draws * options.chains < 2 * convergence.MIN_ESS
             if not faults or stricter is None or hopeless or not options.retry:
@@ -127,7 +129,10 @@ def _checked(extended: pm.Model, inputs: Inputs) -> pm.Model:
         theirs = getattr(extended, "named_vars", {}).get(name)
         if theirs is None or (
             variable in plain.data_vars
-            and not (theirs in extended.data_vars and np.array_equal(theirs.get_value(), variable.get_value()))
+            and not (
+                theirs in extended.data_vars
+                and np.array_equal(theirs.get_value(), variable.get_value())
+            )
         ):
             raise InputError(
                 f"pymc_model: its '{name}' is not that of this stock and model. Make it with "
@@ -155,7 +160,9 @@ def _data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
     for rv in model.observed_RVs:
         value = model.rvs_to_values[rv]
         observed[rv.name] = np.asarray(pm.pytensorf.extract_obs_data(value))
-    labelled = {v.name: v.get_value() for v in model.data_vars if v.name in model.named_vars_to_dims}
+    labelled = {
+        v.name: v.get_value() for v in model.data_vars if v.name in model.named_vars_to_dims
+    }
     return {
         "observed_data": _dataset(model, observed, ()),
         "constant_data": _dataset(model, labelled, ()),

@@ -60,7 +60,9 @@ def simulate(
     stock = like.stock if isinstance(like, Posterior) else load_stock(like)
     spec = resolve(stock, model or (fit.model if fit else None))
     if unknown := [name for name in truth or {} if name not in spec.needed]:
-        raise InputError(f"truth: the model has no '{unknown[0]}'. {suggest(unknown[0], spec.needed)}")
+        raise InputError(
+            f"truth: the model has no '{unknown[0]}'. {suggest(unknown[0], spec.needed)}"
+        )
     Parameters.parse(truth or {}, "truth")
     fixed = {name: value for name, value in (truth or {}).items() if name not in spec.free}
     inputs = Inputs(stock, spec.with_parameters(**fixed))
@@ -89,13 +91,17 @@ def simulate(
 
 def _observed(inputs: Inputs, seen: dict[str, np.ndarray], seed: int) -> Stock:
     stock = inputs.stock
-    tables = {"surveys": inputs.surveys[["year", "pups", "se"]].assign(pups=seen["surveyed"].round())}
+    tables = {
+        "surveys": inputs.surveys[["year", "pups", "se"]].assign(pups=seen["surveyed"].round())
+    }
     if "pregnant" in seen:
         samples = inputs.samples[["year", "age", "examined"]]
         tables["pregnancy"] = samples.assign(pregnant=seen["pregnant"], rate=np.nan)
     if "aged" in seen:
         counts = pd.DataFrame(seen["aged"], inputs.age_samples.index, inputs.age_samples.columns)
-        tables["age_samples"] = counts.stack().rename_axis(["year", "age"]).reset_index(name="count")
+        tables["age_samples"] = (
+            counts.stack().rename_axis(["year", "age"]).reset_index(name="count")
+        )
     return load_stock(
         stock.tables | tables,
         **stock.settings.to_dict()

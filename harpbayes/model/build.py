@@ -74,7 +74,11 @@ def _mortality(inputs: Inputs) -> Any:
 
 def _climate(inputs: Inputs) -> Any:
     known = pm.modelcontext(None).named_vars
-    return known["climate_index"] if "climate_index" in known else data("climate_index", inputs.climate)
+    return (
+        known["climate_index"]
+        if "climate_index" in known
+        else data("climate_index", inputs.climate)
+    )
 
 
 def _pup_mortality(inputs: Inputs) -> Any:
@@ -105,7 +109,10 @@ def _kill(inputs: Inputs) -> Any:
     if inputs.spec.parts.uncertain_removals:
         pm.modelcontext(None).add_coord("source", inputs.stock.sources)
         dims = ("year", "source", "age_group")
-        landed, reported = data("landed", inputs.landed, dims), data("reported", inputs.reported, dims)
+        landed, reported = (
+            data("landed", inputs.landed, dims),
+            data("reported", inputs.reported, dims),
+        )
         loss_error = pm.Normal("loss_error", 0, given("loss_sd"), dims=dims[1:])
         catch_error = pm.Normal("catch_error", 0, given("catch_sd"), dims="year")
         kill = vital.killed(landed, reported, loss_error, pt).sum(1) * pt.exp(catch_error)[:, None]
@@ -129,7 +136,9 @@ def _start(inputs: Inputs, mortality: Any, pup_mortality: Any) -> Any:
             pup_catch, earlier, kill = map(data, names, inputs.cohorts)
             spread = pt.arange(pup_catch.shape[0]).astype("float64")
             each = start.from_pup_catch(given("s"), given("M"), pup_catch, earlier, spread, pt)
-            last = pt.dot(pt.eq(pt.minimum(spread, ages[-1]), ages[:, None]).astype("float64"), each)
+            last = pt.dot(
+                pt.eq(pt.minimum(spread, ages[-1]), ages[:, None]).astype("float64"), each
+            )
         pups = vital.split(pup_mortality[:1], structure.pup_hunt, pt)
         older = vital.split(mortality, structure.older_hunt, pt)
         before, after = (pt.concatenate(pair) for pair in zip(pups, older, strict=True))
@@ -186,7 +195,9 @@ def _observe(inputs: Inputs) -> None:
         model.add_coord("sample", samples["name"].tolist())
         cell = (samples["year"] - first) * len(inputs.classes) + samples["age"] - inputs.classes[0]
         rate = model["pregnancy"].ravel()[data("sample_index", cell, "sample")]
-        examined, seen = (data(f"sample_{n}", samples[n], "sample") for n in ("examined", "pregnant"))
+        examined, seen = (
+            data(f"sample_{n}", samples[n], "sample") for n in ("examined", "pregnant")
+        )
         binomial("pregnant", examined, rate, seen, "sample")
 
     if inputs.spec.parts.age_samples:

@@ -125,7 +125,9 @@ class Inputs:
         table = self.stock.surveys
         table = table[table["year"] >= self.years[0]].reset_index(drop=True)
         repeat = table.groupby("year").cumcount()
-        names = [f"{y} ({n + 1})" if n else str(y) for y, n in zip(table["year"], repeat, strict=True)]
+        names = [
+            f"{y} ({n + 1})" if n else str(y) for y, n in zip(table["year"], repeat, strict=True)
+        ]
         return table.assign(name=names)
 
     @cached_property
@@ -184,7 +186,8 @@ class Inputs:
         totals = self.stock.removals.groupby("year").sum(numeric_only=True)
         caught = catch_at_age(self.stock)
         pups, older = (
-            (totals[f"killed_{ages}"] / totals[ages]).fillna(1).to_numpy() for ages in ("pups", "older")
+            (totals[f"killed_{ages}"] / totals[ages]).fillna(1).to_numpy()
+            for ages in ("pups", "older")
         )
         return np.column_stack([caught[:, 0] * pups, caught[:, 1:] * older[:, None]])
 

@@ -55,7 +55,7 @@ class Prior(Settings):
         given = self.to_dict().keys() - {"prior", "source"}
         if given != set(wanted):
             raise ValueError(
-                f"prior = \"{self.prior}\" takes {' and '.join(wanted) or 'no numbers'}, but has "
+                f'prior = "{self.prior}" takes {" and ".join(wanted) or "no numbers"}, but has '
                 f"{' and '.join(sorted(given)) or 'none'}. Give just those"
             )
         if bad := [key for key in wanted if key in _POSITIVE and getattr(self, key) <= 0]:

@@ -42,7 +42,9 @@ def assemble(draft: Draft, log: Log) -> Stock:
     sources = sorted(rules.grouped(tables["removals"], "source"))
     quota = draft.settings.quota_source
     if quota is not None and quota.casefold() not in sources:
-        log.refuse(draft.origin, f"quota_source '{quota}' has no removals. {suggest(quota, sources)}")
+        log.refuse(
+            draft.origin, f"quota_source '{quota}' has no removals. {suggest(quota, sources)}"
+        )
     _cross_check(tables, span, sources, log)
     log.close()
 

@@ -98,7 +98,11 @@ def read_plain(grid: Grid, columns: Sequence[Column], log: Log) -> list[Row]:
     """Read a table whose columns are known by their order, under any lines of text."""
     start = next((i for i, (_, cells) in enumerate(grid.rows) if is_number(cells[0])), 0)
     for number, cells in grid.rows[:start]:
-        if len(cells) == len(columns) and re.search(r"\d\d", str(cells[0])) and is_number(cells[-1]):
+        if (
+            len(cells) == len(columns)
+            and re.search(r"\d\d", str(cells[0]))
+            and is_number(cells[-1])
+        ):
             log.unreadable(grid.place.at(number), f"'{cells[0]}' is not a number. Correct it.")
     body = Grid(grid.place, grid.rows[start:], ",")
     return read_rows(body, columns, columns, log)

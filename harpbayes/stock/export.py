@@ -23,16 +23,20 @@ def _spelt(value: object) -> object:
     return f"{value:.4f}" if 1 <= value < 1000 and round(value, 3) == value else value
 
 
-def write(settings: StockSettings, tables: Mapping[str, pd.DataFrame], path: PathLike) -> None:
-    keys = {key: value for key, value in settings.to_dict().items() if value}
-    if Path(path).suffix.lower() == ".xlsx":
-        _write_workbook(keys, tables, Path(path))
-        return
+def refuse_other_tables(tables: Mapping[str, pd.DataFrame], path: PathLike) -> None:
     if stale := [n for n in TABLES if n not in tables and (Path(path) / f"{n}.csv").exists()]:
         raise InputError(
             f"{path}: it holds tables of another stock ({', '.join(stale)}), which would be read "
             "as this one's. Choose an empty folder."
         )
+
+
+def write(settings: StockSettings, tables: Mapping[str, pd.DataFrame], path: PathLike) -> None:
+    keys = {key: value for key, value in settings.to_dict().items() if value}
+    if Path(path).suffix.lower() == ".xlsx":
+        _write_workbook(keys, tables, Path(path))
+        return
+    refuse_other_tables(tables, path)
     with staged(path) as stage:
         (stage / "stock.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
         for name, table in tables.items():

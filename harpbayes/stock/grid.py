@@ -18,7 +18,22 @@ from harpbayes.files import FORMULA, read_bytes, read_text
 from harpbayes.stock.log import Place
 
 WORKBOOKS = (".xlsx", ".xlsm")
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "–", "—", "nd", "n.d.", "s.o."}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    ".",
+    "-",
+    "–",
+    "—",
+    "nd",
+    "n.d.",
+    "s.o.",
+}
 _MOST_COLUMNS = limits.YEARS + 50
 
 

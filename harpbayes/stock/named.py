@@ -1,5 +1,6 @@
 """Stocks known by name: bundled, or downloaded from a pinned commit and checked."""
 
+import hashlib
 import os
 import tomllib
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from harpbayes import cache
 from harpbayes.errors import InputError
-from harpbayes.files import bundled
+from harpbayes.files import atomic, bundled, read_bytes
 
 _HOST = "https://raw.githubusercontent.com"
 
@@ -20,6 +21,28 @@ def default_name() -> str:
     return next(iter(catalogue()))
 
 
+def _folder(name: str) -> Path:
+    return cache.folder() / "stocks" / name
+
+
+def adopt(name: str, source: Path) -> None:
+    """Copy a named stock's files into the cache from anywhere under `source`, by their checksums."""
+    missing = []
+    for file, checksum in catalogue()[name].get("files", {}).items():
+        contents = (read_bytes(path) for path in sorted(source.rglob(file)) if path.is_file())
+        found = next((raw for raw in contents if hashlib.sha256(raw).hexdigest() == checksum), None)
+        if found is None:
+            missing.append(file)
+            continue
+        with atomic(_folder(name) / file) as scratch:
+            scratch.write_bytes(found)
+    if missing:
+        raise InputError(
+            f"{source}: it has no unchanged copy of {', '.join(missing)} for {name}. Get the "
+            "published files, or give the folder of edited ones in place of the name."
+        )
+
+
 def fetch(name: str) -> Path:
     """The folder of a named stock, downloading what the cache lacks."""
     entry = catalogue()[name]
@@ -30,7 +53,7 @@ def fetch(name: str) -> Path:
 
     host = os.environ.get("HARPBAYES_MIRROR", _HOST).rstrip("/")
     address = f"{host}/{entry['repository']}/{entry['commit']}/{entry['folder']}/"
-    folder = cache.folder() / "stocks" / name
+    folder = _folder(name)
     pooch.get_logger().setLevel("WARNING")
     for file, checksum in entry["files"].items():
         try:
@@ -41,7 +64,7 @@ def fetch(name: str) -> Path:
             raise InputError(
                 f"{name}: could not download {file} ({cause}). Get these files from {address} : "
                 f"{', '.join(entry['files'])}. Then give their folder in place of the name "
-                f"(harpbayes assess FOLDER), which reads them as they are; or put them in {folder} "
-                "to use the name and any corrections that go with it."
+                f"(harpbayes assess FOLDER), which reads them as they are; or, to use the name and "
+                f"its corrections, run: harpbayes data fetch {name} --from FOLDER"
             ) from None
     return folder

@@ -52,7 +52,9 @@ def parse(cell: Any, mark: str | None, *, small: bool = False) -> float:
     sign, digits = _bare(text[:-1].strip() if percent else text)
     fits = [each for each, form in _FORMS.items() if form.fullmatch(digits)]
     if not fits:
-        raise ValueError(f"'{text[:40]}' is not a number. Write digits only, such as 497000 or 0.85.")
+        raise ValueError(
+            f"'{text[:40]}' is not a number. Write digits only, such as 497000 or 0.85."
+        )
     chosen = fits[0]
     if either := _EITHER.fullmatch(digits):
         if not small and mark is None:

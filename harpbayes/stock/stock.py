@@ -235,7 +235,9 @@ class Stock(display.Shown):
             {
                 "table": name,
                 "rows": len(table),
-                "years": f"{table['year'].min()} to {table['year'].max()}" if "year" in table else "",
+                "years": f"{table['year'].min()} to {table['year'].max()}"
+                if "year" in table
+                else "",
             }
             for name, table in self.tables.items()
         )

@@ -46,7 +46,9 @@ def by_source(rows: list[Row], greenland_pups: Mapping[int, float | None], log: 
                 "canada": (row["canpup"], row["can1plus"]),
                 "bycatch": (row["bypup"], row["by1plus"]),
                 "greenland": (row["greenland"] * share, row["greenland"] * (1 - share)),
-                "arctic": tuple(row["arctic"] * s for s in (_ARCTIC_PUP_SHARE, 1 - _ARCTIC_PUP_SHARE)),
+                "arctic": tuple(
+                    row["arctic"] * s for s in (_ARCTIC_PUP_SHARE, 1 - _ARCTIC_PUP_SHARE)
+                ),
             }
             tidy += [
                 Row(row.place, year=row["year"], source=source, pups=pups, older=older)
@@ -73,8 +75,12 @@ def _one_a_line(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
     lines = [row.place.row or 0 for row in rows]
     steps = {after - before for before, after in zip(lines, lines[1:], strict=False)}
     if len(steps) > 1 and rows[0].place.at(None) not in log.incomplete:
-        gap = next(a for a, b in zip(rows, lines[1:], strict=False) if b - (a.place.row or 0) > min(steps))
-        log.refuse(gap.place, "the next line is empty, which would shift the rest. Fill or remove it.")
+        gap = next(
+            a for a, b in zip(rows, lines[1:], strict=False) if b - (a.place.row or 0) > min(steps)
+        )
+        log.refuse(
+            gap.place, "the next line is empty, which would shift the rest. Fill or remove it."
+        )
     return rows
 
 

@@ -32,7 +32,9 @@ def read(folder: Path, files: list[Path], log: Log) -> Draft:
     texts = [path for path in files if path.suffix.lower() in _TEXT]
     if len(books) == 1 and not texts:
         return read_book(books[0], log)
-    grids = [(p.stem, read_delimited(p)) for p in texts if p.suffix != ".txt" or key(p.stem) in _NAMES]
+    grids = [
+        (p.stem, read_delimited(p)) for p in texts if p.suffix != ".txt" or key(p.stem) in _NAMES
+    ]
     for book in books:
         if key(book.stem) in _NAMES:
             grids += [(book.stem, grid) for grid in read_workbook(book).values() if grid.rows]

@@ -1,0 +1,3 @@
+from harpbayes.cli import main
+
+raise SystemExit(main())

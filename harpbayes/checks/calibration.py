@@ -1,0 +1,107 @@
+"""Simulation-based calibration (Talts et al. 2018): does the fit recover truths from the prior?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import plotting
+from harpbayes.checks import jobs
+from harpbayes.checks.check import Check, listed, verdict
+from harpbayes.errors import InputError
+from harpbayes.inference.options import Options, new_seed
+from harpbayes.inference.posterior import flat
+from harpbayes.inference.studies import Study
+from harpbayes.model import ModelLike, spec
+from harpbayes.stock import StockLike, load_stock
+
+
+def _ranks(stock: dict, model: dict, truth_model: dict, options: dict) -> dict[str, Any]:
+    from harpbayes.inference.simulate import simulate
+
+    simulated = simulate(*jobs.restore(stock, truth_model), seed=options["seed"])
+    # Another seed, so that the fit shares no random numbers with its truth.
+    settings = options | {"seed": options["seed"] // 2 + 1}
+    fit = jobs.fit(simulated.stock, jobs.restore(stock, model)[1], settings)
+    pairs = {
+        n: (fit._parameter(n), simulated.truth[n]) for n in fit._scalars if n in simulated.truth
+    }
+    for name in ("population", "pups"):
+        pairs[f"last {name}"] = flat(fit.posterior[name])[:, -1], simulated.truth[name][-1]
+    ranks = {name: float((draws < float(truth)).mean()) for name, (draws, truth) in pairs.items()}
+    return {"ranks": ranks, "converged": fit.converged}
+
+
+def calibration(
+    stock: StockLike | None = None,
+    model: ModelLike | None = None,
+    study: Study | None = None,
+    *,
+    fits: int = 200,
+    truth_model: ModelLike | None = None,
+    seed: int | None = None,
+    **sampler: Any,
+) -> Check:
+    """Fit data simulated for a stock's design, and rank each truth among its posterior draws.
+
+    The ranks are uniform if the computation is right. With a `truth_model` that differs from
+    `model`, they show what that mistake would do. Every fit counts, converged or not.
+    """
+    from scipy import stats
+
+    if not 2 <= fits <= 10_000:
+        raise InputError(f"fits: {fits} will not do. Give 2 to 10,000.")
+    stock, seed = load_stock(stock), new_seed(seed)
+    fitted = spec.resolve(stock, model)
+    shared = {
+        "stock": stock.to_dict(),
+        "model": fitted.to_dict(),
+        "truth_model": spec.resolve(stock, truth_model or fitted).to_dict(),
+    }
+    seeds = np.random.default_rng(seed).integers(2**62, size=fits)
+    tasks = [shared | {"options": Options(seed=each, **sampler).to_dict()} for each in seeds]
+    found = (study or Study())._map("Calibration", _ranks, tasks)
+
+    ranks = pd.DataFrame(result["ranks"] for result in found)
+    table = pd.DataFrame(
+        {
+            "quantity": name,
+            "inside_50": (abs(column - 0.5) <= 0.25).mean(),
+            "inside_80": (abs(column - 0.5) <= 0.4).mean(),
+            "inside_95": (abs(column - 0.5) <= 0.475).mean(),
+            "uniform_p": stats.kstest(column, "uniform").pvalue,
+        }
+        for name, column in ranks.items()
+    )
+    adjusted = table["uniform_p"] * len(table)
+    stray = sum(not result["converged"] for result in found)
+    sentence = (
+        f"Over {fits} simulated stocks, 95% intervals hold the truth in "
+        f"{table['inside_95'].min():.0%} to {table['inside_95'].max():.0%} of fits. "
+    )
+    if adjusted.min() < 0.05:
+        sentence += f"The ranks of {listed(table['quantity'][adjusted < 0.05])} are not uniform: do not trust their intervals."
+    else:
+        sentence += (
+            f"All ranks are consistent with uniform (lowest p {table['uniform_p'].min():.2g})."
+        )
+    sentence += f" {stray} fits did not converge, and are counted all the same." * bool(stray)
+
+    def draw(figure: Any) -> Any:
+        figure, grid = plotting.panels(len(table), 4, figure)
+        for ax, (name, column) in zip(grid, ranks.items(), strict=True):
+            ax.axhspan(*stats.binom.interval(0.99, fits, 0.1), color=plotting.SKY, alpha=0.3, lw=0)
+            ax.hist(column, np.linspace(0, 1, 11), color=plotting.BLUE, rwidth=0.8)
+            ax.set(title=name, xlabel="Rank of the truth")
+        grid[0].set_ylabel("Fits")
+        return figure
+
+    return Check(
+        "calibration",
+        verdict(fail=adjusted.min() < 0.01, warn=adjusted.min() < 0.05 or stray > 0.1 * fits),
+        sentence,
+        table,
+        "Ranks of the truth among the posterior draws. Each bar belongs in the 99% band.",
+        draw,
+        {"fits": fits, "not_converged": stray, "seed": seed, "ranks": ranks.to_dict("list")},
+    )

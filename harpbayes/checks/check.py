@@ -1,0 +1,62 @@
+"""The one result type of every check."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from harpbayes.display import Shown
+from harpbayes.errors import InputError
+from harpbayes.inference.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+type Verdict = Literal["pass", "warn", "fail"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Shown):
+    """A verdict, a sentence that says what to do, a table, and headline `numbers`."""
+
+    name: str
+    verdict: Verdict
+    sentence: str
+    table: pd.DataFrame
+    caption: str
+    _draw: Callable[["Figure | None"], "Figure"]
+    numbers: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        words = self.name.replace("_", " ").capitalize()
+        return words.replace("Loo pit", "LOO-PIT").replace("Loo", "Leave-one-out")
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Draw the check on an empty figure, or on a new one."""
+        return self._draw(figure)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"verdict": self.verdict, "sentence": self.sentence, **self.numbers}
+
+    def _describe(self) -> list[str | pd.DataFrame]:
+        return [f"{self.title}: {self.verdict}. {self.sentence}", self.table.head(25)]
+
+
+def verdict(*, fail: Any = False, warn: Any = False) -> Verdict:
+    return "fail" if fail else "warn" if warn else "pass"
+
+
+def listed(names: Iterable[Any], most: int = 4) -> str:
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ("; " if any("," in word for word in words) else ", ").join(words[:most]) + more
+
+
+def need(fit: Posterior, group: str) -> None:
+    if group not in fit.tree.children:
+        raise InputError(
+            f"This check needs a posterior with a {group} group, and these draws (by "
+            f"{fit.run['method']}) have none. Run it on the result of fit."
+        )

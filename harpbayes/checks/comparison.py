@@ -1,0 +1,155 @@
+"""What other models and assumptions do to the herd and to the TAC."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import plotting
+from harpbayes.advice import rule
+from harpbayes.advice.plans import Plans, PlansLike, resolve
+from harpbayes.advice.projection import Setting
+from harpbayes.checks import jobs
+from harpbayes.checks.check import Check, verdict
+from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.inference.studies import Study
+from harpbayes.model import ModelLike, ModelSpec, spec
+from harpbayes.stock import Stock
+
+type Variant = Stock | ModelLike | tuple[Stock, ModelLike] | Posterior
+
+_LOSSES = {"struck and lost halved": 0.5, "struck and lost up by half": 1.5}
+
+
+def _more_lost(reported: Any, factor: float) -> Any:
+    """The reported share when `factor` times as many seals are lost for each one landed."""
+    return 1 / (1 + factor * (1 / reported - 1))
+
+
+def variants(fit: Posterior) -> dict[str, Variant]:
+    """The usual doubts: gamma, theta, struck and lost, and the last survey."""
+    stock, model = fit.stock, fit.model
+    found: dict[str, Variant] = {}
+    for name in ("gamma", "theta"):
+        value = model.priors[name].value if name in model.needed else None
+        for factor in (2 / 3, 3 / 2) if value else ():
+            changed = (value or 0) * factor
+            found[f"{name} = {changed:.3g}"] = model.with_parameters(**{name: changed})
+    shares = stock.table("reporting")
+    if (shares[["pups", "older"]] < 1).any(axis=None):
+        for label, factor in _LOSSES.items():
+            table = shares.assign(**{n: _more_lost(shares[n], factor) for n in ("pups", "older")})
+            found[label] = stock._with({"reporting": table}, label)
+    years = fit._inputs.surveys["year"]
+    if years.nunique() > 1:
+        found[f"without the {years.max()} survey"] = stock.without_survey(years.max())
+    return found
+
+
+def _outcome(fit: Posterior, plans: Plans) -> dict[str, Any]:
+    setting = Setting.of(fit, plans, None)
+    zone, _, found = rule.by_zone(setting)
+    totals = flat(fit.posterior["population"])
+    return {
+        **{
+            name: float(fit._parameter(name).mean())
+            for name in ("M", "K")
+            if name in fit.model.needed
+        },
+        "last_year": int(fit.years[-1]),
+        "population": float(totals[:, -1].mean()),
+        "population_sd": float(totals[:, -1].std()),
+        "n_max": float(setting.n_max.mean()),
+        "zone": zone,
+        "tac": found.catch if found else 0.0,
+        "tac_mcse": found.mcse if found else 0.0,
+        "converged": fit.converged,
+        "trajectory": totals.mean(axis=0).tolist(),
+    }
+
+
+def _refit(stock: dict, model: dict, options: dict, plans: dict) -> dict[str, Any]:
+    return _outcome(jobs.fit(*jobs.restore(stock, model), options), Plans.parse(plans, "plans"))
+
+
+def _with_losses(plans: Plans, factor: float) -> Plans:
+    """A plans file's own reported shares must move with the stock's."""
+
+    def moved(keys: dict) -> dict:
+        return {k: _more_lost(v, factor) for k, v in keys.items() if k.startswith("reported_")}
+
+    stated = plans.assumptions.to_dict()
+    return plans.changed(**moved(stated), other={n: moved(h) for n, h in stated["other"].items()})
+
+
+def compare(
+    fit: Posterior,
+    others: Mapping[str, Variant] | None = None,
+    study: Study | None = None,
+    *,
+    plans: PlansLike | None = None,
+) -> Check:
+    """Set a fit beside others, down to the TAC.
+
+    Each of `others` is a stock, a model, both as a pair, or a finished fit. By default they are
+    `variants(fit)`.
+    """
+    chosen = resolve(fit.stock, plans)
+    others = variants(fit) if others is None else others
+    results, tasks = {"as fitted": _outcome(fit, chosen)}, {}
+    for name, other in others.items():
+        if isinstance(other, Posterior):
+            results[name] = _outcome(other, chosen)
+            continue
+        pair = (
+            other
+            if isinstance(other, tuple)
+            else (other, fit.model)
+            if isinstance(other, Stock)
+            else (fit.stock, other)
+        )
+        model: ModelSpec = spec.resolve(*pair)
+        future = _with_losses(chosen, _LOSSES[name]) if name in _LOSSES else chosen
+        tasks[name] = jobs.describe(fit, pair[0], model) | {"plans": future.to_dict()}
+    done = (study or Study())._map("Comparison", _refit, list(tasks.values())) if tasks else []
+    results |= dict(zip(tasks, done, strict=True))
+
+    table = pd.DataFrame(results.values()).drop(columns="trajectory")
+    table.insert(0, "case", list(results))
+    base, moves = table["tac"][0], table["tac"] - table["tac"][0]
+    furthest = table.iloc[moves.abs().idxmax()]
+    swing = float(moves.abs().max() / max(base, table["tac"].max(), 1))
+    sentence = (
+        f"The TAC is {base:,.0f} as fitted, and from {table['tac'].min():,.0f} to "
+        f"{table['tac'].max():,.0f} over {len(table) - 1} other cases."
+    )
+    if swing > 0.1:
+        sentence += (
+            f" '{furthest['case']}' moves it most: settle that, or advise on the lower figure."
+        )
+    doubtful = list(table["case"][~table["converged"]])
+
+    def draw(figure: Any) -> Any:
+        figure, (top, bottom) = plotting.panels(2, 1, figure)
+        names = [plotting.label(name) for name in results]
+        tints = ["black", *(plotting.colour(index) for index in range(len(results) - 1))]
+        for result, tint in zip(results.values(), tints, strict=True):
+            years = result["last_year"] - np.arange(len(result["trajectory"]))[::-1]
+            top.plot(years, result["trajectory"], color=tint, lw=1.2)
+        plotting.in_seals(top, "Population")
+        bottom.barh(names, table["tac"], xerr=table["tac_mcse"], color=tints)
+        bottom.invert_yaxis()
+        bottom.xaxis.set_major_formatter("{x:,.0f}")
+        bottom.set_xlabel("TAC (seals a year)")
+        return figure
+
+    return Check(
+        "comparison",
+        verdict(fail=swing > 0.5 or table["zone"].nunique() > 1, warn=swing > 0.1 or doubtful),
+        sentence + jobs.unconverged(doubtful),
+        table,
+        "The mean total (above) and the TAC (below) in each case, in the same colours.",
+        draw,
+        {"lowest_tac": float(table["tac"].min()), "highest_tac": float(table["tac"].max())},
+    )

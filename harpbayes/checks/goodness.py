@@ -1,0 +1,207 @@
+"""Whether the model can produce the data: predictive checks, residuals, and the removals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import display, plotting
+from harpbayes.advice.future import replay
+from harpbayes.checks import observations
+from harpbayes.checks.check import Check, listed, need, verdict
+from harpbayes.checks.observations import SURVEY
+from harpbayes.inference.posterior import Posterior, flat
+
+FAIL_P, WARN_P = 0.005, 0.05
+_DRAWS = 1000
+
+
+def _with_intervals(fit: Posterior, group: str) -> tuple[pd.DataFrame, np.ndarray]:
+    need(fit, group)
+    rows, drawn = observations.table(fit), observations.stacked(fit, group)
+    rows["lower"], rows["upper"] = np.quantile(drawn, [0.025, 0.975], axis=0)
+    seen = np.where(rows["series"] == SURVEY, rows["observed"], rows["observed"].round())
+    rows["tail"] = observations.tail((drawn < seen).mean(axis=0), (drawn <= seen).mean(axis=0))
+    return rows, drawn
+
+
+def prior_predictive(fit: Posterior) -> Check:
+    """Whether the priors allow data like those seen."""
+    rows, _ = _with_intervals(fit, "prior_predictive")
+    lost = float((flat(fit.tree["prior"]["population"])[:, -1] < 1).mean())
+    outside = rows[rows["tail"] < WARN_P]
+    kinds = (rows["tail"] < WARN_P).groupby(rows["series"] == SURVEY).mean()
+    sentence = (
+        f"{len(outside)} of {len(rows)} observations lie outside the prior's 95% intervals, and "
+        f"the catches wipe out {lost:.0%} of the prior's herds."
+    )
+    outcome = verdict(fail=kinds.max() > 0.5, warn=kinds.max() > 0.2)
+    if outcome != "pass":
+        sentence += (
+            f" The priors do not expect {listed(outside['observation'])}: widen or move them."
+        )
+    return Check(
+        "prior_predictive",
+        outcome,
+        sentence,
+        rows.sort_values("tail", ignore_index=True),
+        "Observations against the 95% intervals that the priors alone predict.",
+        lambda figure: observations.draw_intervals(rows, figure, "Prior predictive"),
+    )
+
+
+def posterior_predictive(fit: Posterior) -> Check:
+    """Whether data drawn from the fit scatter about it as much as the real data do."""
+    rows, drawn = _with_intervals(fit, "posterior_predictive")
+    means, size = observations.expected(fit), rows["size"].to_numpy()
+    survey = (rows["series"] == SURVEY).to_numpy()
+
+    def misfit(values: np.ndarray) -> np.ndarray:
+        # Freeman and Tukey's discrepancy for counts, which small samples do not upset.
+        counts = (np.sqrt(np.abs(values)) - np.sqrt(means * size)) ** 2
+        return np.where(survey, ((values - means) / size) ** 2, counts)
+
+    excess = misfit(drawn) - misfit(rows["observed"].to_numpy())
+    p = {
+        name: float((excess[:, part].sum(axis=1) >= 0).mean())
+        for name, part in (("surveys", survey), ("pregnancy samples", ~survey))
+        if part.any()
+    }
+    if "aged" in fit.tree["observed_data"].data_vars:
+        again, seen = (
+            flat(fit.tree["posterior_predictive"]["aged"]),
+            fit.tree["observed_data"]["aged"],
+        )
+        usual = np.sqrt(again.mean(axis=0))
+        spread = [((np.sqrt(x) - usual) ** 2).sum(axis=(-2, -1)) for x in (again, seen.values)]
+        p["age samples"] = float((spread[0] >= spread[1]).mean())
+    rows = rows.sort_values("tail", ignore_index=True)
+    outcome = verdict(fail=min(p.values()) < FAIL_P, warn=min(p.values()) < WARN_P)
+    sentence = "The chance of a misfit as large as the real one is " + " and ".join(
+        f"{value:.3f} for the {name}" for name, value in p.items()
+    )
+    if outcome != "pass":
+        sentence += (
+            f". The model does not reproduce the {min(p, key=lambda name: p[name])}: look first at "
+            f"{listed(rows['observation'], 3).split(' and ')[0]}, and allow for more error than stated"
+        )
+    return Check(
+        "posterior_predictive",
+        outcome,
+        sentence + ".",
+        rows,
+        "Observations against the fit's 95% predictive intervals.",
+        lambda figure: observations.draw_intervals(rows, figure, "Posterior predictive"),
+        {"p_values": p},
+    )
+
+
+def runs_test(signs: np.ndarray) -> float:
+    """The exact chance of so few runs, were the signs in random order (Wald and Wolfowitz)."""
+    from math import comb
+
+    up, down = int(signs.sum()), int((~signs).sum())
+    if not up or not down:
+        return min(1.0, 2 * 0.5 ** len(signs))
+
+    def ways(runs: int) -> int:
+        long, short = (runs + 1) // 2 - 1, runs // 2 - 1
+        return comb(up - 1, long) * comb(down - 1, short) + comb(up - 1, short) * comb(
+            down - 1, long
+        )
+
+    seen = 1 + int((signs[1:] != signs[:-1]).sum())
+    return sum(map(ways, range(2, seen + 1))) / comb(up + down, up)
+
+
+def residuals(fit: Posterior) -> Check:
+    """Quantile residuals by year, with a runs test for each series."""
+    from scipy.special import ndtri
+
+    rows, means = observations.table(fit), observations.expected(fit)
+    below, at_most = observations.cdfs(rows, means.mean(axis=0, keepdims=True))
+    # A count's quantile is drawn within its step, or the zeros of small samples would form runs.
+    within = np.random.default_rng(fit.seed).random(len(rows))
+    rows["residual"] = ndtri((below[0] + within * (at_most[0] - below[0])).clip(1e-12, 1 - 1e-12))
+    table = pd.DataFrame(
+        {
+            "series": series,
+            "observations": len(part),
+            "rms": float(np.sqrt((part["residual"] ** 2).mean())),
+            "runs_p": runs_test(part["residual"].to_numpy() > 0),
+        }
+        for series, part in rows.groupby("series")
+    )
+    # Each series is one more chance of a false alarm.
+    adjusted = table["runs_p"] * len(table)
+    outcome = verdict(fail=adjusted.min() < 2 * FAIL_P, warn=adjusted.min() < WARN_P)
+    sentence = f"No series of residuals has too few runs (lowest p {table['runs_p'].min():.2g})."
+    if outcome != "pass":
+        sentence = (
+            f"The residuals of {listed(table['series'][adjusted < WARN_P])} stay on one side for "
+            f"years on end (runs test, p {table['runs_p'].min():.2g}). The model misses a trend: "
+            "free a parameter, or add a part."
+        )
+
+    def draw(figure: Any) -> Any:
+        figure, grid = plotting.panels(len(table), 3, figure)
+        for ax, (series, part) in zip(grid, rows.groupby("series"), strict=True):
+            ax.axhspan(-1.96, 1.96, color=plotting.SKY, alpha=0.2, lw=0)
+            ax.vlines(part["year"], 0, part["residual"], plotting.BLUE, lw=1)
+            ax.plot(part["year"], part["residual"], "o", color=plotting.BLUE, ms=3)
+            ax.set(title=str(series).capitalize(), ylabel="Residual (SDs)")
+            plotting.by_year(ax)
+        return figure
+
+    caption = (
+        "Quantile residuals of the surveys and of pregnancy at each age; 95% belong in the band."
+    )
+    return Check("residuals", outcome, sentence, table, caption, draw)
+
+
+def removals(fit: Posterior) -> Check:
+    """Whether the fitted herd had the seals that were reported killed."""
+    every = max(1, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // _DRAWS)
+    thinned = Posterior(fit.tree.isel(draw=slice(None, None, every), missing_dims="ignore"))
+    course = replay(thinned, fit.years[0])
+    short = course.asked - course.taken
+    table = pd.DataFrame(
+        {
+            "year": fit.years,
+            "killed": course.asked.sum(axis=1).mean(axis=1),
+            "missing_pups": short[:, 0].mean(axis=1).round(),
+            "missing_older": short[:, 1].mean(axis=1).round(),
+            "share_of_draws": (short > 0.02 * course.asked + 1).any(axis=1).mean(axis=1),
+        }
+    )
+    bound = table[table["share_of_draws"] > 0.05]
+    missing = table["missing_pups"] + table["missing_older"]
+    share = float(missing.sum() / max(table["killed"].sum(), 1))
+    sentence = "The fitted herd had all the seals that were reported killed."
+    if len(bound):
+        sentence = (
+            f"In {display.years(bound['year'])} the kill may exceed the seals there were to take, "
+            f"so the model empties that age and leaves out {display.number(missing.sum())} kills "
+            f"({share:.1%} of all). Check those years' ice survival and catches."
+        )
+
+    def draw(figure: Any) -> Any:
+        figure, (ax,) = plotting.panels(1, figure=figure)
+        ax.bar(table["year"], table["killed"] - missing, color=plotting.SKY, label="Taken")
+        ax.bar(
+            table["year"],
+            missing,
+            bottom=table["killed"] - missing,
+            color=plotting.RED,
+            label="Not there to take",
+        )
+        plotting.in_seals(ax, "Killed")
+        plotting.legend(ax)
+        return figure
+
+    worst = table.sort_values("share_of_draws", ascending=False, kind="stable", ignore_index=True)
+    caption = (
+        "Each year's kill, struck and lost included, and the part that the herd could not supply."
+    )
+    outcome = verdict(fail=share > 0.05, warn=len(bound))
+    return Check("removals", outcome, sentence, worst, caption, draw, {"share_missing": share})

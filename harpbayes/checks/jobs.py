@@ -1,0 +1,49 @@
+"""A fit described in plain values, to be made again on a worker."""
+
+from typing import Any
+
+from harpbayes.checks.check import need
+from harpbayes.errors import InputError
+from harpbayes.inference.feasible import check_catches
+from harpbayes.inference.options import Options
+from harpbayes.inference.posterior import Posterior
+from harpbayes.model import ModelSpec
+from harpbayes.model.inputs import Inputs
+from harpbayes.stock import Stock
+
+
+def describe(fit: Posterior, stock: Stock | None = None, model: ModelSpec | None = None) -> dict:
+    """A job that repeats a fit with its own settings, perhaps on other data or another model."""
+    need(fit, "convergence")
+    if fit.run["extended"]:
+        raise InputError(
+            "This fit's PyMC model was extended in Python, and a refit would leave the additions "
+            "out. Refit it yourself with fit(..., pymc_model=...)."
+        )
+    options = {
+        key: fit.run[key] for key in Options.model_fields if key in fit.run and key != "cores"
+    }
+    return {
+        "stock": (stock or fit.stock).to_dict(),
+        "model": (model or fit.model).to_dict(),
+        "options": options,
+    }
+
+
+def restore(stock: dict, model: dict) -> tuple[Stock, ModelSpec]:
+    return Stock._from_dict(stock), ModelSpec.parse(model, "the study's model")
+
+
+def fit(stock: Stock, model: ModelSpec, options: dict[str, Any]) -> Posterior:
+    """One core for each fit, as the study runs many at once."""
+    from harpbayes.inference.sample import sample
+
+    inputs = Inputs(stock, model)
+    check_catches(inputs)
+    return sample(Posterior, inputs, Options(**options, cores=1), with_prior=False)
+
+
+def unconverged(names: list[Any]) -> str:
+    return f" These refits did not converge, so doubt them: {', '.join(map(str, names))}." * bool(
+        names
+    )

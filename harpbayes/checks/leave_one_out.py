@@ -1,0 +1,229 @@
+"""Leave-one-out cross-validation of the surveys and pregnancy samples.
+
+An observation that pins down its own year's effect moves the posterior too far for importance
+sampling, and its Pareto k is high. No importance-sampled number is shown for such a row. It is
+either refitted, which is exact, or judged by the mixed predictive check of Marshall and
+Spiegelhalter (2003), which draws that year's effect afresh and needs no weights.
+"""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import plotting
+from harpbayes.checks import jobs, observations
+from harpbayes.checks.check import Check, listed, need, verdict
+from harpbayes.checks.observations import SURVEY
+from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.inference.studies import Study
+
+GOOD_K = 0.7
+
+
+def _fresh_years(fit: Posterior, rows: pd.DataFrame) -> np.ndarray:
+    """Expected values [draw, observation], had each sample's year had another effect."""
+    from scipy.special import expit, logit, ndtri
+
+    means = observations.expected(fit)
+    if "epsilon" not in fit.posterior:
+        return means
+    sampled = (rows["series"] != SURVEY).to_numpy()
+    # Evenly spaced quantiles reach further into the tails than as many random draws.
+    normal = ndtri((np.random.default_rng(fit.seed).permutation(len(means)) + 0.5) / len(means))
+    change = (fit._parameter("sigma") * normal)[:, None] - flat(fit.posterior["epsilon"])
+    mature = rows["series"].str.endswith("+").to_numpy()[sampled]
+    loading = np.where(mature, 1.0, fit._parameter("lambda")[:, None])
+    years = rows["year"].to_numpy()[sampled] - fit.years[0]
+    means[:, sampled] = expit(logit(means[:, sampled]) + loading * change[:, years])
+    return means
+
+
+@functools.lru_cache(maxsize=1)
+def _pointwise(fit: Posterior) -> pd.DataFrame:
+    from arviz_stats.base import array_stats
+    from scipy.special import logsumexp
+
+    need(fit, "log_likelihood")
+    rows, log_likelihood = observations.table(fit), observations.stacked(fit, "log_likelihood")
+    with warnings.catch_warnings(action="ignore"):
+        log_weights, k = array_stats.psislw(np.ascontiguousarray(log_likelihood.T))
+    rows["pareto_k"], good = k, k <= GOOD_K
+    rows["method"] = np.where(good, "PSIS", "mixed")
+    rows["elpd"] = np.where(good, logsumexp(log_weights + log_likelihood.T, axis=1), np.nan)
+
+    weighted = (
+        np.exp(log_weights).T * cdf for cdf in observations.cdfs(rows, observations.expected(fit))
+    )
+    rows["below"], rows["at_most"] = (each.sum(axis=0) for each in weighted)
+    mixed = observations.cdfs(rows[~good], _fresh_years(fit, rows)[:, ~good])
+    rows.loc[~good, ["below", "at_most"]] = np.column_stack([cdf.mean(axis=0) for cdf in mixed])
+    # A survey has no effect of its own to draw afresh.
+    rows.loc[~good & (rows["series"] == SURVEY), ["method", "below", "at_most"]] = (
+        "none",
+        np.nan,
+        np.nan,
+    )
+    return rows
+
+
+def _left_out(stock: dict, model: dict, options: dict, row: int) -> dict[str, Any]:
+    """One observation's predictive density and tails from a fit without it."""
+    from scipy import special, stats
+
+    from harpbayes.model.inputs import Inputs
+
+    whole = Inputs(*jobs.restore(stock, model))
+    surveys = len(whole.surveys)
+    if row < surveys:
+        seen = whole.surveys.iloc[row]
+        kept = {"surveys": whole.surveys.drop(index=row)[["year", "pups", "se"]]}
+    else:
+        seen, table = whole.samples.iloc[row - surveys], whole.stock.table("pregnancy")
+        this = (table["year"] == seen["year"]) & (table["age"] == seen["age"])
+        kept = {"pregnancy": table.assign(examined=table["examined"].mask(this, 0))}
+    fit = jobs.fit(whole.stock._with(kept, "without that row"), whole.spec, options)
+    if row < surveys:
+        means = flat(fit.posterior["pups"].sel(year=seen["year"]))
+        density = stats.norm.logpdf(seen["pups"], means, seen["se"])
+        described = {"series": SURVEY, "observed": seen["pups"], "size": seen["se"]}
+    else:
+        means = flat(fit.posterior["pregnancy"].sel(year=seen["year"], pregnancy_age=seen["age"]))
+        count, size = seen["pregnant"], seen["examined"]
+        density = stats.beta.logpdf(means, count + 1, size - count + 1) - np.log(size + 1)
+        described = {"series": "", "observed": count, "size": size}
+    below, at_most = observations.cdfs(pd.DataFrame([described]), means[:, None])
+    elpd = float(special.logsumexp(density) - np.log(len(density)))
+    found = {"method": "refit", "elpd": elpd, "below": below.mean(), "at_most": at_most.mean()}
+    return found if fit.converged else {}
+
+
+def pointwise(fit: Posterior, study: Study | None) -> pd.DataFrame:
+    rows = _pointwise(fit).copy()
+    high = list(rows.index[rows["method"] != "PSIS"])
+    if study is not None and high:
+        if len(fit._inputs.surveys) == 1 and 0 in high:
+            high.remove(0)
+        tasks = [jobs.describe(fit) | {"row": int(row)} for row in high]
+        for row, found in zip(high, study._map("Leave-one-out", _left_out, tasks), strict=True):
+            for column, value in found.items():
+                rows.loc[row, column] = value
+    return rows.assign(tail=observations.tail(rows["below"], rows["at_most"]))
+
+
+def loo(fit: Posterior, study: Study | None = None) -> Check:
+    """Influential and outlying observations. Given a `study`, rows with a high k are refitted."""
+    rows = pointwise(fit, study)
+    high = rows[rows["pareto_k"] > GOOD_K].sort_values("pareto_k", ascending=False)
+    unscored = int(rows["elpd"].isna().sum())
+    # Among this many observations, a tail so small should turn up in one data set of twenty.
+    outliers = rows[rows["tail"] * len(rows) < 0.05].sort_values("tail")
+    numbers: dict[str, Any] = {
+        "elpd": None if unscored else float(rows["elpd"].sum()),
+        "elpd_se": None if unscored else float(rows["elpd"].std() * np.sqrt(len(rows))),
+        "high_k": list(high["observation"]),
+        "outliers": list(outliers["observation"]),
+    }
+    said = []
+    if len(outliers):
+        named = (f"{row.observation} (tail {row.tail:.1g})" for row in outliers.itertuples())
+        said.append(f"The other data cannot explain {listed(named)}: check against the source.")
+    said.append(
+        f"{len(high)} of {len(rows)} observations are influential (Pareto k over {GOOD_K})"
+        + (f", most of all {listed(high['observation'].head(3))}." if len(high) else ".")
+    )
+    if unscored:
+        said.append(
+            "Importance sampling cannot score those, so no total is given; "
+            + ("some refits did not converge." if study else "the loo study refits them.")
+        )
+    else:
+        how = ", with those refitted" if len(high) else ""
+        said.append(f"The elpd is {numbers['elpd']:.1f} (SE {numbers['elpd_se']:.1f}){how}.")
+
+    def draw(figure: Any) -> Any:
+        figure, (top, bottom) = plotting.panels(2, 1, figure)
+        shown = rows.assign(tail=rows["tail"].clip(lower=1e-9), k=rows["pareto_k"].clip(upper=3))
+        for is_survey, part in shown.groupby(shown["series"] == SURVEY):
+            style = (
+                {"marker": "s", "color": plotting.ORANGE} if is_survey else {"color": plotting.BLUE}
+            )
+            top.scatter(
+                part["year"], part["k"], 14, label="Survey" if is_survey else "Pregnancy", **style
+            )
+            bottom.scatter(part["year"], part["tail"], 14, **style)
+        top.axhline(GOOD_K, color=plotting.RED, ls="--")
+        bottom.axhline(0.05 / len(rows), color=plotting.RED, ls="--")
+        for row in shown.nsmallest(2, "tail").itertuples():
+            bottom.annotate(
+                row.observation,
+                (row.year, row.tail),
+                (-6, 0),
+                textcoords="offset points",
+                ha="right",
+                fontsize="small",
+            )
+        top.set_ylabel("Pareto k")
+        bottom.set(ylabel="Tail probability", yscale="log")
+        plotting.by_year(top)
+        plotting.by_year(bottom)
+        plotting.legend(top, loc="upper left")
+        return figure
+
+    columns = ["observation", "observed", "size", "pareto_k", "method", "elpd", "tail"]
+    return Check(
+        "loo",
+        verdict(fail=(rows["tail"] * len(rows) < 0.02).any(), warn=unscored or len(outliers)),
+        " ".join(said),
+        rows.sort_values("tail", ignore_index=True)[columns],
+        "Each observation's influence (above), and how surprising it is given the rest (below).",
+        draw,
+        numbers,
+    )
+
+
+def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
+    """Whether left-out observations fall evenly through their predictions."""
+    from scipy import stats
+
+    rows = pointwise(fit, study).dropna(subset="below")
+    within = np.random.default_rng(fit.seed).random(len(rows))
+    rows["pit"] = rows["below"] + within * (rows["at_most"] - rows["below"])
+    kinds = rows.groupby(np.where(rows["series"] == SURVEY, "surveys", "pregnancy samples"))["pit"]
+    table = pd.DataFrame(
+        [
+            (kind, len(pit), (abs(pit - 0.5) < 0.475).mean(), stats.kstest(pit, "uniform").pvalue)
+            for kind, pit in kinds
+        ],
+        columns=["data", "observations", "inside_95", "uniform_p"],
+    )
+    p = float(table["uniform_p"].min()) * len(table)
+    outcome = verdict(fail=p < 0.005, warn=not p >= 0.05)
+    sentence = "Left-out observations fall evenly through their predictions"
+    if outcome != "pass":
+        uneven = listed(table["data"][table["uniform_p"] * len(table) < 0.05]) or "observations"
+        sentence = (
+            f"Left-out {uneven} do not fall evenly through their predictions. Check their stated "
+            "errors or sample sizes"
+        )
+    sentence += f" (p {min(p, 1):.2g})."
+    if mixed := int((rows["method"] == "mixed").sum()):
+        sentence += (
+            f" For {mixed} with a high Pareto k, the year's effect was drawn afresh instead."
+        )
+
+    def draw(figure: Any) -> Any:
+        figure, grid = plotting.panels(max(len(table), 1), figure=figure)
+        for ax, (kind, pit) in zip(grid, kinds, strict=False):
+            edge, x = stats.kstwo.ppf(0.95, len(pit)), np.linspace(0, 1, 201)
+            ax.axhspan(-edge, edge, color=plotting.SKY, alpha=0.2, lw=0)
+            ax.plot(
+                x, np.searchsorted(np.sort(pit), x, "right") / len(pit) - x, color=plotting.BLUE
+            )
+            ax.set(title=str(kind).capitalize(), xlabel="LOO-PIT", ylabel="ECDF less uniform")
+        return figure
+
+    caption = "How far the LOO-PIT values are from uniform. A line inside the 95% band passes."
+    return Check("loo_pit", outcome, sentence, table, caption, draw)

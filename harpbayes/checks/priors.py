@@ -1,0 +1,165 @@
+"""How much the answer rests on the priors."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import plotting
+from harpbayes.advice.plans import PlansLike, resolve
+from harpbayes.advice.projection import Setting
+from harpbayes.advice.rule import by_zone
+from harpbayes.advice.tac import draw_limits
+from harpbayes.checks.check import Check, listed, need, verdict
+from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.model.spec import PARAMETERS
+
+# Kallioinen et al.'s (2023) threshold, as in ArviZ.
+SENSITIVE = 0.05
+_POWERS = (0.8, 1.25)
+# The parameters that set the herd's size and growth, and so the advice.
+_MAIN = ("alpha", "N_start", "s", "M", "K", "theta", "gamma", "M0")
+
+
+def _scaled_axis(ax: Any, name: str) -> None:
+    if name in ("K", "N_start"):
+        ax.xaxis.set_major_formatter(lambda value, _: f"{value / 1e6:g}")
+        name += " (million seals)"
+    ax.set(xlabel=name, yticks=[])
+
+
+def prior_influence(fit: Posterior) -> Check:
+    """Prior against posterior: what the data narrowed, and what they pushed into a tail."""
+    from scipy.special import ndtri
+
+    priors = {n: fit.model.priors[n].distribution(PARAMETERS[n].limits) for n in fit._scalars}
+    rows = []
+    for name, prior in priors.items():
+        # On this scale every prior is a standard normal.
+        scores = ndtri(prior.cdf(fit._parameter(name)).clip(1e-15, 1 - 1e-15))
+        rows.append(
+            (name, prior.median(), np.median(fit._parameter(name)), scores.std(), scores.mean())
+        )
+    columns = ["parameter", "prior_median", "posterior_median", "width_kept", "shift_in_prior_sds"]
+    table = pd.DataFrame(rows, columns=columns)
+    vague = list(table.query("width_kept > 0.7 and parameter in @_MAIN")["parameter"])
+    pushed = list(table.query("abs(shift_in_prior_sds) > 3")["parameter"])
+    said = []
+    if pushed:
+        said.append(
+            f"The data push {listed(pushed)} far into the prior's tail: rethink that prior."
+        )
+    if vague:
+        said.append(
+            f"These data say little about {listed(vague)}: the posterior is much like the prior, "
+            f"so what rests on it is assumed, not estimated. {fit.stock.settings.when_uninformative}"
+        )
+
+    def draw(figure: Any) -> Any:
+        figure, grid = plotting.panels(len(priors), 3 if len(priors) < 10 else 4, figure)
+        for ax, (name, prior) in zip(grid, priors.items(), strict=True):
+            draws = fit._parameter(name)
+            x = np.linspace(
+                min(prior.ppf(0.01), draws.min()), max(prior.ppf(0.95), draws.max()), 200
+            )
+            ax.hist(
+                draws,
+                30,
+                density=True,
+                histtype="stepfilled",
+                color=plotting.BLUE,
+                label="Posterior",
+            )
+            ax.plot(x, prior.pdf(x), color=plotting.ORANGE, label="Prior")
+            _scaled_axis(ax, name)
+        plotting.legend(grid[0])
+        return figure
+
+    return Check(
+        "prior_influence",
+        verdict(fail=pushed, warn=vague),
+        " ".join(said).strip() or "The data narrow each main parameter well inside its prior.",
+        table,
+        "Each parameter's posterior density against its prior.",
+        draw,
+        {"uninformed": vague, "conflicting": pushed},
+    )
+
+
+def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
+    """Power-scaling: how the parameters, the last total and the TAC follow the priors' weight."""
+    from arviz_stats.base import array_stats
+
+    need(fit, "log_prior")
+
+    def total(group: str, names: Any) -> np.ndarray:
+        terms = [flat(fit.tree[group][name]) for name in names]
+        return sum(term.reshape(len(term), -1).sum(axis=1) for term in terms)
+
+    # Only the stated priors are scaled: the yearly effects' distributions are the model itself.
+    parts = {
+        "prior": total("log_prior", [n for n in fit.model.free if n in fit.tree["log_prior"]]),
+        "likelihood": total("log_likelihood", fit.tree["log_likelihood"].data_vars),
+    }
+    values = {name: fit._parameter(name) for name in fit._scalars}
+    values[f"population {fit.years[-1]}"] = flat(fit.posterior["population"])[:, -1]
+    setting = Setting.of(fit, resolve(fit.stock, plans), None)
+    zone, _, found = by_zone(setting)
+    advised = found is not None and found.catch > 0
+    if advised:
+        values["TAC"] = draw_limits(
+            setting, found.catch if found else 0, recovery=zone != "above N70"
+        )
+
+    def weights(part: str, power: float) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):
+            logs = array_stats.power_scale_lw(parts[part], power)
+        return np.exp(logs) / np.exp(logs).sum()
+
+    table = pd.DataFrame({"quantity": list(values)})
+    for part in parts:
+        nudged = weights(part, 0.99), weights(part, 1.01)
+        table[part] = [
+            float(array_stats.power_scale_sense(v, *nudged, 0.99, 1.01)) for v in values.values()
+        ]
+    for label, power in zip(
+        ("weaker_priors", "as_stated", "stronger_priors"), (_POWERS[0], 1, _POWERS[1]), strict=True
+    ):
+        scaled = weights("prior", power) if power != 1 else np.ones(len(parts["prior"]))
+        at = dict.fromkeys(values, 0.5) | {"TAC": 1 - setting.plans.objective.probability}
+        table[label] = [
+            np.quantile(v, at[n], weights=scaled, method="inverted_cdf") for n, v in values.items()
+        ]
+
+    matters = table["quantity"].isin(_MAIN) | ~table["quantity"].isin(fit._scalars)
+    flagged = list(table["quantity"][matters & (table["prior"] >= SENSITIVE)])
+    sentence = "No main parameter, nor the total or the TAC, is sensitive to the priors' weight."
+    if flagged:
+        sentence = (
+            f"Sensitive to the priors' weight: {listed(flagged, 8)}. Justify them, or try others."
+        )
+    swing = 0.0
+    if advised:
+        weak, usual, strong = table.iloc[-1][["weaker_priors", "as_stated", "stronger_priors"]]
+        swing = float(abs(strong - weak) / usual) if usual else 0.0
+        sentence += (
+            f" Priors {_POWERS[0]} to {_POWERS[1]} times as strong move the TAC by {swing:.0%}."
+        )
+
+    def draw(figure: Any) -> Any:
+        figure, (ax,) = plotting.panels(1, figure=figure)
+        y = np.arange(len(table))
+        ax.barh(y - 0.2, table["prior"], 0.4, color=plotting.ORANGE, label="To the priors")
+        ax.barh(y + 0.2, table["likelihood"], 0.4, color=plotting.BLUE, label="To the data")
+        ax.axvline(SENSITIVE, color=plotting.RED, ls="--", label="Threshold")
+        ax.set(yticks=y, yticklabels=table["quantity"], xlabel="Power-scaling sensitivity")
+        ax.invert_yaxis()
+        plotting.legend(ax)
+        return figure
+
+    caption = "How far each posterior moves when the priors, or the data, are given more weight."
+    outcome = verdict(fail=swing > 0.2, warn=flagged)
+    return Check(
+        "prior_sensitivity", outcome, sentence, table, caption, draw, {"sensitive": flagged}
+    )

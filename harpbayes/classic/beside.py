@@ -1,0 +1,54 @@
+"""The posterior beside the refit loop."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harpbayes import checks, plotting
+from harpbayes.advice.plans import PlansLike
+from harpbayes.assessment import Fit
+from harpbayes.errors import InputError
+
+
+def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) -> checks.Check:
+    """A posterior beside the refit loop: parameters, the last total, the TAC and the time taken."""
+    if posterior.stock.to_dict()["tables"] != refits.stock.to_dict()["tables"]:
+        raise InputError("The two fits are of different data. Fit both to the same stock.")
+    both = {"posterior": posterior, "refit loop": refits}
+    found = checks.compare(posterior, {"refit loop": refits}, plans=plans)
+    columns = {}
+    for index, (name, fit) in enumerate(both.items()):
+        rows = fit.parameters().set_index("parameter").reindex(refits._scalars)[["mean", "sd"]]
+        rows.loc[f"population {fit.years[-1]}"] = fit.population().iloc[-1][["mean", "sd"]]
+        rows.loc[f"pups {fit.years[-1]}"] = fit.pups().iloc[-1][["mean", "sd"]]
+        rows.loc["TAC"], rows.loc["seconds"] = (
+            (found.table["tac"][index], np.nan),
+            (fit.run["seconds"], np.nan),
+        )
+        columns |= {name: rows["mean"], f"{name} sd": rows["sd"]}
+
+    def draw(figure: Any) -> Any:
+        figure, grid = plotting.panels(2, 1, figure)
+        for ax, quantity in zip(grid, ("population", "pups"), strict=True):
+            for index, (name, fit) in enumerate(both.items()):
+                plotting.ribbon(
+                    ax, fit.posterior[quantity], plotting.colour(index), name.capitalize()
+                )
+            plotting.in_seals(ax, quantity.capitalize())
+        seen = posterior._inputs.surveys
+        plotting.estimates(grid[1], seen["year"], seen["pups"], seen["se"], "Survey")
+        plotting.legend(grid[1], loc="upper left")
+        return figure
+
+    return replace(
+        found,
+        name="posterior_against_refits",
+        sentence="The TAC is {:,.0f} by the posterior and {:,.0f} by the refit loop.".format(
+            *found.table["tac"]
+        ),
+        table=pd.DataFrame(columns).rename_axis("quantity").reset_index(),
+        caption="Medians and 95% intervals from the posterior and from the refit loop.",
+        _draw=draw,
+    )

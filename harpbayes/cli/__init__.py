@@ -1,0 +1,85 @@
+"""The command line: parse, call, print."""
+
+import contextlib
+import importlib
+import io
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from harpbayes.cli.parser import build_parser
+from harpbayes.errors import ConvergenceWarning, DataWarning, InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_GRACE_SECONDS = 3.0
+
+
+def _complain(kind: str, message: Any) -> None:
+    from harpbayes.display import printable
+
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Make Ctrl-C final. Numba's compiler can swallow the exception, or turn it into another."""
+
+    def leave() -> None:
+        os.write(2, b"Interrupted. Earlier output is as it was.\n")
+        os._exit(INTERRUPTED)
+
+    timer = threading.Timer(_GRACE_SECONDS, leave)
+    timer.daemon = True
+
+    def on_signal(*_: Any) -> None:
+        if timer.ident is None:
+            timer.start()
+        raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, on_signal)
+    try:
+        yield
+    except Exception:
+        if timer.ident is None:
+            raise
+        raise KeyboardInterrupt from None
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "agg")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    module, function = arguments.run.split(":")
+    try:
+        with _interruptible(), warnings.catch_warnings():
+            for kind in (DataWarning, ConvergenceWarning):
+                warnings.simplefilter("always", kind)
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            return getattr(importlib.import_module(f"harpbayes.cli.{module}"), function)(arguments)
+    except InputError as error:
+        _complain("error", error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + 13
+    except OSError as error:
+        where = error.filename or getattr(arguments, "out", None) or "output"
+        _complain(
+            "error",
+            f"{where}: {error.strerror or error}. Earlier files are whole. Make room there, or "
+            "choose another place.",
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier output is as it was.", file=sys.stderr)
+        return INTERRUPTED
+    return BAD_INPUT

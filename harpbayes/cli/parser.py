@@ -1,0 +1,311 @@
+"""Every command and flag. Nothing heavy is imported here, so that --help is immediate."""
+
+import argparse
+import math
+import re
+from typing import Any
+
+from harpbayes import __version__
+
+STUDIES = ("loo", "retrospective", "hindcast", "comparison")
+_STOCK = "a name (see 'harpbayes data'), a folder or a workbook"
+
+
+def _numbers(text: str) -> list[float]:
+    parts = text.split(",")
+    if any(re.match(r"\s*0\d", part) for part in parts):
+        raise argparse.ArgumentTypeError(
+            f"'{text}': commas part the years here. Write {text.replace(',', '')} for one number."
+        )
+    try:
+        values = [float(part) for part in parts]
+    except ValueError:
+        values = [math.nan]
+    if not all(0 <= value < math.inf for value in values):
+        raise argparse.ArgumentTypeError(f"'{text}': give seals a year, such as 300000,250000.")
+    return values
+
+
+def _studies(text: str) -> list[str]:
+    names = list(STUDIES) if text == "all" else text.split(",")
+    if not set(names) <= set(STUDIES):
+        raise argparse.ArgumentTypeError(f"'{text}': choose from {', '.join(STUDIES)}, or all.")
+    return names
+
+
+def _years_or_model(text: str) -> int | str:
+    return int(text) if text.isdigit() else text
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    try:
+        name, value = text.split("=")
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}': write NAME=NUMBER, such as M=0.03.") from None
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "model": {"metavar": "NAME|FILE", "help": "default: the stock's own, else density-dependent"},
+    "plans": {"metavar": "NAME|FILE", "help": "default: the stock's own, else recent"},
+    "until": {"type": int, "metavar": "YEAR", "help": "use the data up to this year"},
+    "since": {"type": int, "metavar": "YEAR", "help": "start the model in this year"},
+    "seed": {"type": int, "metavar": "N", "help": "default: the fit's own, else a new one, stored"},
+    "out": {"default": "out", "metavar": "DIR", "help": "where results go (default: out)"},
+    "quiet": {"action": "store_true", "help": "show no progress"},
+    "engine": {
+        "choices": ("kernel", "scan"),
+        "help": "the same model, fused (default) or as a scan",
+    },
+    "draws": {"type": int, "metavar": "N", "help": "kept from each chain (default: 1000)"},
+    "tune": {"type": int, "metavar": "N", "help": "warm-up moves of each chain (default: 300)"},
+    "chains": {"type": int, "metavar": "N", "help": "default: 4"},
+    "cores": {"type": int, "metavar": "N", "help": "default: all, up to one a chain"},
+    "check": {
+        "type": _studies,
+        "default": [],
+        "metavar": "LIST",
+        "help": f"also run these refitting checks: {','.join(STUDIES)} or all",
+    },
+    "against": {
+        "action": "append",
+        "default": [],
+        "metavar": "MODEL|FIT",
+        "help": "compare with this model, or saved fit (may be repeated)",
+    },
+    "workers": {
+        "type": int,
+        "metavar": "N",
+        "help": "local processes for refits (default: all cores)",
+    },
+    "scheduler": {"metavar": "ADDRESS", "help": "run refits on this Dask cluster"},
+    "years": {
+        "type": int,
+        "metavar": "N",
+        "help": "years to project (default: the plans' objective)",
+    },
+    "pup-share": {"type": float, "metavar": "P", "help": "of the catch under quota, 0 to 1"},
+    "pregnancy": {
+        "type": _years_or_model,
+        "metavar": "N|model",
+        "help": "recent years to draw from",
+    },
+    "reading": {"choices": ("throughout", "yearly"), "help": "how 'above N70' is judged"},
+    "n-max": {"type": float, "metavar": "N", "help": "a fixed N_max, in place of each draw's own"},
+    "mortality": {"choices": ("paired", "independent"), "help": "M with its draw's ages, or apart"},
+    "year": {"type": int, "metavar": "YEAR", "help": "the advice year (default: after the data)"},
+    "unusual-deaths": {"type": float, "metavar": "N", "help": "seals lost to an unusual event"},
+    "replicates": {"type": int, "metavar": "N", "help": "resampled data sets to refit"},
+    "preset": {"default": "2014", "metavar": "NAME", "help": "2014 (default), 2010 or dfo-r"},
+}
+_DATA = ("until", "since")
+SAMPLER = ("engine", "draws", "tune", "chains", "cores")
+FUTURE = ("years", "pup-share", "pregnancy", "reading", "n-max", "mortality")
+_REFITS = ("check", "against", "workers", "scheduler")
+_RUN = ("seed", "out", "quiet")
+
+
+def _command(group: Any, name: str, run: str, about: str, *flags: str, takes: str = "") -> Any:
+    parser = group.add_parser(name, help=about, description=about, allow_abbrev=False)
+    parser.set_defaults(run=run)
+    if takes.startswith("stock"):
+        optional = {"nargs": "?"} if takes.endswith("?") else {}
+        parser.add_argument("stock", metavar="STOCK", help=_STOCK, **optional)
+    elif takes == "fit":
+        parser.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    for flag in flags:
+        parser.add_argument(f"--{flag}", **_FLAGS[flag])
+    return parser
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="harpbayes",
+        description="Bayesian assessment and harvest advice for seals. Start with: harpbayes assess",
+        epilog="Exit status: 0 success, 1 a miss in validate, 2 bad input, 3 a fit not converged.",
+    )
+    parser.add_argument("--version", action="version", version=f"harpbayes {__version__}")
+    top = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    fitting = ("model", "plans", *_DATA, *_RUN, *SAMPLER, *_REFITS)
+    future = ("plans", *FUTURE, *_RUN)
+    _command(
+        top,
+        "assess",
+        "fits:assess",
+        "fit a stock, check it, advise and report",
+        *fitting,
+        *FUTURE,
+        "year",
+        takes="stock?",
+    )
+    _command(top, "fit", "fits:fit", "fit a stock and check it", *fitting, takes="stock?")
+    _command(
+        top,
+        "check",
+        "fits:check",
+        "check a saved fit",
+        "plans",
+        *_REFITS,
+        "out",
+        "quiet",
+        takes="fit",
+    )
+
+    advise = _command(
+        top,
+        "advise",
+        "fits:advise",
+        "advise and report from a saved fit",
+        *future,
+        "year",
+        *_REFITS,
+        takes="fit",
+    )
+    advise.add_argument(
+        "--schedule", type=_numbers, metavar="N,N,...", help="a multi-year TAC to check"
+    )
+    advise.add_argument(
+        "--annual", type=float, metavar="N", help="its annual TAC (default: as advised)"
+    )
+    advise.add_argument("--newer", metavar="STOCK", help="newer data, to check the triggers")
+    advise.add_argument("--unusual-deaths", **_FLAGS["unusual-deaths"])
+    project = _command(
+        top, "project", "fits:project", "project one plan from a saved fit", *future, takes="fit"
+    )
+    project.add_argument(
+        "--catch",
+        type=_numbers,
+        required=True,
+        metavar="N[,N...]",
+        help="by year; the last repeats",
+    )
+    triggers = _command(
+        top,
+        "triggers",
+        "fits:triggers",
+        "do newer data call for a reassessment?",
+        *future,
+        "year",
+        "unusual-deaths",
+        "until",
+        takes="fit",
+    )
+    triggers.add_argument("stock", metavar="STOCK", help="the newer data")
+
+    simulate = _command(
+        top,
+        "simulate",
+        "simulation:simulate",
+        "write a stock with a known truth",
+        "model",
+        *_DATA,
+        "seed",
+        "out",
+        takes="stock?",
+    )
+    simulate.add_argument(
+        "--truth",
+        type=_assignment,
+        action="append",
+        metavar="NAME=N",
+        help="set a parameter (may be repeated)",
+    )
+    simulate.add_argument(
+        "--like", metavar="FIT", help="take the stock and a draw's parameters from this fit"
+    )
+    calibrate = _command(
+        top,
+        "calibrate",
+        "simulation:calibrate",
+        "simulation-based calibration",
+        "model",
+        *_DATA,
+        *_RUN,
+        "draws",
+        "chains",
+        "workers",
+        "scheduler",
+        takes="stock?",
+    )
+    calibrate.add_argument("--fits", type=int, default=200, metavar="N", help="default: 200")
+
+    _data_commands(_command(top, "data", "data:stocks", "list, show, export or fetch stocks"))
+    for kind in ("models", "plans"):
+        shipped = _command(
+            top, kind, f"data:{kind}", f"list the shipped {kind}, or print one to copy"
+        )
+        shipped.add_argument("name", nargs="?", metavar="NAME")
+    about = "the papers' own estimators"
+    _classic_commands(top.add_parser("classic", help=about, description=about))
+    validate = _command(
+        top, "validate", "classic:validate", "recompute the published numbers", "quiet"
+    )
+    validate.add_argument(
+        "sources", nargs="*", metavar="SOURCE", help="such as 1993 (default: all)"
+    )
+    validate.add_argument("--out", metavar="DIR", help="also write the table here")
+    return parser
+
+
+def _data_commands(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_subparsers(metavar="COMMAND")
+    _command(group, "list", "data:stocks", "list the named stocks")
+    show = _command(
+        group, "show", "data:show", "show a stock as it was understood", *_DATA, takes="stock?"
+    )
+    show.add_argument("--json", action="store_true", help="print settings and tables as JSON")
+    show.add_argument("--plot", metavar="FILE", help="also draw it, as .png, .pdf or .svg")
+    export = _command(
+        group, "export", "data:export", "write any stock in the tidy form", *_DATA, takes="stock"
+    )
+    export.add_argument("target", metavar="TARGET", help="a folder, or a file ending in .xlsx")
+    template = _command(group, "template", "data:template", "write a commented stock to fill in")
+    template.add_argument("target", metavar="FOLDER")
+    fetch = _command(group, "fetch", "data:fetch", "put named stocks in the cache, for use offline")
+    fetch.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+    fetch.add_argument(
+        "--from", dest="source", metavar="FOLDER", help="copy from here, not download"
+    )
+
+
+def _classic_commands(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_subparsers(metavar="METHOD", required=True)
+
+    def method(name: str, about: str, *flags: str, takes: str = "stock") -> Any:
+        return _command(
+            group, name, f"classic:{name.replace('1977', 'paper_1977')}", about, *flags, takes=takes
+        )
+
+    sas = method("sas", "Cadigan and Shelton's (1993) SAS programs", "out")
+    sas.add_argument(
+        "--start",
+        choices=("sas", "paper"),
+        default="sas",
+        help="the program's start, or equation 2's",
+    )
+    warren = method("warren", "Warren et al.'s (1997) uncertainty", "replicates", "seed", "out")
+    warren.add_argument("--blocks", metavar="FILE", help="years that share a pooled pregnancy rate")
+    pool = method("pool", "Warren et al.'s (1997) pooling of pregnancy", *_DATA, "out")
+    pool.add_argument("--test", choices=("auto", "chi2", "fisher"), default="auto")
+    pool.add_argument("--direction", choices=("both", "forward", "backward"), default="both")
+    method("smooth", "the 2014 paper's pregnancy smoother", *_DATA, "out")
+    loop = ("preset", "replicates", "model", "plans", *_DATA, *_RUN)
+    method("refit", "the resample-and-refit loop of 2010 and 2014", *loop, "mortality")
+    method("compare", "the posterior beside the refit loop", *loop)
+    ices = method("ices", "the ICES program's mode and normal approximation", *_DATA, *_RUN)
+    ices.add_argument(
+        "--posterior", action="store_true", help="also sample, and show the two together"
+    )
+    old = method(
+        "1977", "the 1977 sensitivity analysis of two early models", "seed", "out", takes=""
+    )
+    old.add_argument(
+        "--mortality-sd", type=float, default=0.0, metavar="X", help="for its stochastic mode"
+    )
+    old.add_argument(
+        "--harvest-cv", type=float, default=0.0, metavar="X", help="for its stochastic mode"
+    )
+    ours = method(
+        "sensitivity", "the same analysis of a saved fit", "plans", "seed", "out", takes="fit"
+    )
+    ours.add_argument("--catch", type=float, metavar="N", help="default: as advised")

@@ -1,0 +1,29 @@
+"""The report's figures, as functions that take and return matplotlib objects."""
+
+from harpbayes.report.figures import (
+    age_samples,
+    energy,
+    pair,
+    pregnancy,
+    projections,
+    pup_survival,
+    pups,
+    rank,
+    tac_by_pup_share,
+    trace,
+    trajectory,
+)
+
+__all__ = [
+    "age_samples",
+    "energy",
+    "pair",
+    "pregnancy",
+    "projections",
+    "pup_survival",
+    "pups",
+    "rank",
+    "tac_by_pup_share",
+    "trace",
+    "trajectory",
+]

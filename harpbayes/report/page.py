@@ -1,0 +1,129 @@
+"""The report: one HTML file that needs no network."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from harpbayes import display
+from harpbayes.advice import tables
+from harpbayes.advice.rule import Advice
+from harpbayes.advice.triggers import Triggers
+from harpbayes.checks import Check
+from harpbayes.files import PathLike, atomic
+from harpbayes.report import figures
+
+_DPI = 110
+_SCHEDULE_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Contents:
+    advice: Advice
+    checks: Mapping[str, Check]
+    tac_table: pd.DataFrame | None
+    schedule: tables.Schedule | None
+    triggers: Triggers | None = None
+
+    @classmethod
+    def of(
+        cls,
+        advice: Advice,
+        checks: Mapping[str, Check],
+        schedule: tables.Schedule | None = None,
+        triggers: Triggers | None = None,
+    ) -> "Contents":
+        """Adds the TAC by age mix and, unless one is given, the most front-loaded schedule allowed."""
+        setting, by_share = advice._setting, None
+        aim = setting.plans.objective
+        if advice.zone == "above N70":
+            sampled = setting.fit.model.structure.pregnancy != "ogive"
+            shares = (0.5, 0.8, 0.9, 1.0) if sampled else (0.0, 0.5, 0.9)
+            by_share = tables.tac_table(setting, shares, (10, 5) if sampled else ("model",))
+        if schedule is None and advice.advised > 0 and aim.years > _SCHEDULE_YEARS:
+            catches = [advice.advised * (1 + sign * aim.transfer_limit) for sign in (1, 0, -1)]
+            schedule = tables.check_schedule(setting, catches, advice.advised)
+        return cls(advice, checks, by_share, schedule, triggers)
+
+
+def _picture(draw: Callable[..., Any], *arguments: Any, **options: Any) -> str:
+    import matplotlib.pyplot as plt
+
+    made = draw(*arguments, **options)
+    figure, png = made.get_figure(root=True), io.BytesIO()
+    figure.savefig(
+        png, format="png", dpi=_DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
+    plt.close(figure)
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """Join each probability to its Monte Carlo error."""
+    from harpbayes.advice.chance import Chance
+
+    joined = table.copy()
+    for name in [
+        column for column in table if column.startswith("p_") and f"{column}_mcse" in table
+    ]:
+        joined[name] = [
+            str(Chance(*pair)) for pair in zip(table[name], joined.pop(f"{name}_mcse"), strict=True)
+        ]
+    return joined
+
+
+def _cells(table: pd.DataFrame) -> dict[str, Any]:
+    table = _with_errors(table)
+    exact = [name for name in ("tac", "catch", "planned", "observed") if name in table]
+    words = table.assign(
+        **{n: table[n].map({True: "yes", False: "no"}) for n in table.select_dtypes(bool)}
+    )
+    text = display.readable(words, 3).assign(
+        **{n: display.readable(table[[n]], 4 if n == "catch" else 7)[n] for n in exact}
+    )
+    heads = [
+        f"P(above {name[2:5]}){name[5:].replace('_', ' ')}"
+        if name.startswith("p_N")
+        else name.replace("_", " ")
+        for name in table.columns
+    ]
+    numeric = [
+        pd.api.types.is_numeric_dtype(table[name]) or name.startswith("p_N") for name in table
+    ]
+    return {"heads": heads, "numeric": numeric, "rows": text.to_numpy().tolist()}
+
+
+def write(contents: Contents, path: PathLike) -> None:
+    import matplotlib.pyplot as plt
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: display.printable(value) if type(value) is str else value,
+    )
+    environment.filters |= {"number": display.number, "years": display.years, "cells": _cells}
+    setting = contents.advice._setting
+    with plt.ioff(), warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, and printed whole in the text.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        html = environment.get_template("report.html.jinja").render(
+            **vars(contents),
+            fit=setting.fit,
+            plans=setting.plans,
+            seed=setting.seed,
+            model_assumptions=setting.fit._inputs.assumptions(),
+            model_text=[part for part in setting.fit.model._describe() if isinstance(part, str)],
+            figures=figures,
+            picture=_picture,
+        )
+    with atomic(path) as scratch:
+        scratch.write_text(html, encoding="utf-8")
