@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
 import pydantic
 from pydantic import AfterValidator, Field
@@ -13,6 +13,11 @@ from pydantic import AfterValidator, Field
 from harpbayes import limits
 from harpbayes.errors import InputError
 from harpbayes.files import PathLike, read_text
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(pydantic.BaseModel)
 
 FORMAT = 1
 
@@ -43,7 +48,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Did you mean '{near[0]}'?" if near else f"Use one of: {', '.join(names)}."
 
 
-class _Checked(type(pydantic.BaseModel)):  # type: ignore[misc]
+class _Checked(ModelMetaclass):
     """A value made in Python is refused in the same words as one read from a file."""
 
     def __call__(cls, *args: Any, **keys: Any) -> Any:

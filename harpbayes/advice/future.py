@@ -18,7 +18,7 @@ from harpbayes.model import vital
 
 
 class Course(NamedTuple):
-    """Numbers [year, age, draw], and the kill asked and really taken [year, pups or older, draw]."""
+    """Numbers [year, age, draw], and the kill asked and taken [year, pups or older, draw]."""
 
     numbers: np.ndarray
     asked: np.ndarray

@@ -94,7 +94,8 @@ def outlooks(stock: Stock, assumptions: Assumptions) -> tuple[Outlook, list[Outl
             )
         if len(hunt.to_dict()) < len(Hunt.model_fields):
             raise InputError(
-                f"assumptions.other.{name}: the stock has no such source ({', '.join(stock.sources)}"
+                f"assumptions.other.{name}: the stock has no such source "
+                f"({', '.join(stock.sources)}"
                 f"). Use one of those, or give all of {', '.join(Hunt.model_fields)}."
             )
     shares = {key: getattr(assumptions, key) for key in Hunt.model_fields if key != "catch"}

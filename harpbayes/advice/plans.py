@@ -149,7 +149,7 @@ class Objective(Settings):
 
 
 class Thresholds(Settings):
-    """When newer data call for a reassessment. The 2014 paper names the triggers, not their size."""
+    """When newer data call for a reassessment. The 2014 paper gives no thresholds."""
 
     low_pregnancy_years: Years = 3
     tail: Share = 0.05

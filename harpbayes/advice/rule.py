@@ -29,7 +29,8 @@ def data_status(stock: Stock, year: int) -> tuple[bool, str]:
     tests = [
         (
             recent >= SURVEYS_NEEDED,
-            f"{recent} years of the last {SURVEY_WINDOW} have a survey ({SURVEYS_NEEDED} are needed)",
+            f"{recent} years of the last {SURVEY_WINDOW} have a survey ({SURVEYS_NEEDED} "
+            "are needed)",
         )
     ]
     for what, years in (("survey", surveyed), ("pregnancy sample", sampled)):
@@ -68,7 +69,7 @@ class PBR(display.Shown):
 
 
 def pbr(setting: Setting) -> PBR:
-    """PBR = 0.5 R_max f N_min, with N_min the 20th percentile of a log-normal for the last total."""
+    """PBR = 0.5 R_max f N_min, with N_min the last total's log-normal 20th percentile."""
     aim, future = setting.plans.objective, setting.future
     logs = np.log(setting.fit.posterior["population"].values[..., -1].clip(1))
     n_min = float(np.exp(logs.mean() + NormalDist().inv_cdf(0.2) * logs.std()))

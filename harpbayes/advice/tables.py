@@ -36,7 +36,7 @@ def decision_table(setting: Setting, tried: Sequence[Plan]) -> pd.DataFrame:
 def tac_table(
     setting: Setting, pup_shares: Sequence[float], pregnancy: Sequence[int | str]
 ) -> pd.DataFrame:
-    """The catch that stays above N70, by productivity and pup share (Figure 6 of the 2014 paper)."""
+    """The catch that stays above N70, by productivity and pup share (the 2014 Figure 6)."""
     rows = []
     for years in pregnancy:
         for share in pup_shares:
@@ -87,7 +87,8 @@ class Schedule(display.Shown):
             f"Above N70 with probability {self.varied.probability()}, against "
             f"{self.constant.probability()} for {self.constant.plan.label}. The herd is at most "
             f"{display.number(max(0.0, -change.min()))} smaller, and ends "
-            f"{display.number(abs(change.iloc[-1]))} {'smaller' if change.iloc[-1] < 0 else 'larger'}.",
+            f"{display.number(abs(change.iloc[-1]))} "
+            f"{'smaller' if change.iloc[-1] < 0 else 'larger'}.",
         ]
 
 

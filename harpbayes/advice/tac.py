@@ -51,9 +51,8 @@ class TAC(display.Shown):
                 f"{self.catch:,.0f} a year (Monte Carlo error {self.mcse:,.0f}) is the largest "
                 f"constant catch with {self.objective}."
             )
-        return [
-            f"{text} The herd stays above N30 with probability {self.above_n30}. {self.remark}".strip()
-        ]
+        text += f" The herd stays above N30 with probability {self.above_n30}. {self.remark}"
+        return [text.strip()]
 
 
 def _largest(setting: Setting, margins: Margins, probability: float, objective: str) -> TAC:

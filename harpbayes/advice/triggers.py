@@ -186,8 +186,10 @@ class _Review:
             return pd.DataFrame(), (None, "there is no new survey.")
         fired = any(abs(row["percentile"] - 50) > 50 - 50 * self.limits.tail for row in rows)
         text = "; ".join(
-            f"{row['year']} found {row['observed']:,.0f} pups, at percentile {row['percentile']:.0f} "
-            f"of the {display.number(row['predicted'])} (SD {display.number(row['predicted_sd'], 2)})"
+            f"{row['year']} found {row['observed']:,.0f} pups, at percentile "
+            f"{row['percentile']:.0f} "
+            f"of the {display.number(row['predicted'])} (SD "
+            f"{display.number(row['predicted_sd'], 2)})"
             " predicted"
             for row in rows
         )

@@ -80,7 +80,10 @@ def calibration(
         f"{table['inside_95'].min():.0%} to {table['inside_95'].max():.0%} of fits. "
     )
     if adjusted.min() < 0.05:
-        sentence += f"The ranks of {listed(table['quantity'][adjusted < 0.05])} are not uniform: do not trust their intervals."
+        sentence += (
+            f"The ranks of {listed(table['quantity'][adjusted < 0.05])} are not uniform: do "
+            "not trust their intervals."
+        )
     else:
         sentence += (
             f"All ranks are consistent with uniform (lowest p {table['uniform_p'].min():.2g})."

@@ -28,7 +28,7 @@ def _with_intervals(fit: Posterior, group: str) -> tuple[pd.DataFrame, np.ndarra
 def prior_predictive(fit: Posterior) -> Check:
     """Whether the priors allow data like those seen."""
     rows, _ = _with_intervals(fit, "prior_predictive")
-    lost = float((flat(fit.tree["prior"]["population"])[:, -1] < 1).mean())
+    lost = float((flat(fit._group("prior")["population"])[:, -1] < 1).mean())
     outside = rows[rows["tail"] < WARN_P]
     kinds = (rows["tail"] < WARN_P).groupby(rows["series"] == SURVEY).mean()
     sentence = (
@@ -67,10 +67,10 @@ def posterior_predictive(fit: Posterior) -> Check:
         for name, part in (("surveys", survey), ("pregnancy samples", ~survey))
         if part.any()
     }
-    if "aged" in fit.tree["observed_data"].data_vars:
+    if "aged" in fit._group("observed_data").data_vars:
         again, seen = (
-            flat(fit.tree["posterior_predictive"]["aged"]),
-            fit.tree["observed_data"]["aged"],
+            flat(fit._group("posterior_predictive")["aged"]),
+            fit._group("observed_data")["aged"],
         )
         usual = np.sqrt(again.mean(axis=0))
         spread = [((np.sqrt(x) - usual) ** 2).sum(axis=(-2, -1)) for x in (again, seen.values)]
@@ -83,7 +83,8 @@ def posterior_predictive(fit: Posterior) -> Check:
     if outcome != "pass":
         sentence += (
             f". The model does not reproduce the {min(p, key=lambda name: p[name])}: look first at "
-            f"{listed(rows['observation'], 3).split(' and ')[0]}, and allow for more error than stated"
+            f"{listed(rows['observation'], 3).split(' and ')[0]}, and allow for more "
+            "error than stated"
         )
     return Check(
         "posterior_predictive",

@@ -28,7 +28,7 @@ def table(fit: Posterior) -> pd.DataFrame:
 
 def stacked(fit: Posterior, group: str) -> np.ndarray:
     """[draw, observation] from a group of the tree."""
-    found = fit.tree[group].to_dataset()
+    found = fit._group(group)
     return np.hstack([flat(found[name]) for name in ("surveyed", "pregnant") if name in found])
 
 

@@ -53,7 +53,8 @@ def prior_influence(fit: Posterior) -> Check:
     if vague:
         said.append(
             f"These data say little about {listed(vague)}: the posterior is much like the prior, "
-            f"so what rests on it is assumed, not estimated. {fit.stock.settings.when_uninformative}"
+            "so what rests on it is assumed, not estimated. "
+            f"{fit.stock.settings.when_uninformative}"
         )
 
     def draw(figure: Any) -> Any:
@@ -94,13 +95,13 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
     need(fit, "log_prior")
 
     def total(group: str, names: Any) -> np.ndarray:
-        terms = [flat(fit.tree[group][name]) for name in names]
-        return sum(term.reshape(len(term), -1).sum(axis=1) for term in terms)
+        terms = [flat(fit._group(group)[name]) for name in names]
+        return np.hstack([term.reshape(len(term), -1) for term in terms]).sum(axis=1)
 
     # Only the stated priors are scaled: the yearly effects' distributions are the model itself.
     parts = {
-        "prior": total("log_prior", [n for n in fit.model.free if n in fit.tree["log_prior"]]),
-        "likelihood": total("log_likelihood", fit.tree["log_likelihood"].data_vars),
+        "prior": total("log_prior", [n for n in fit.model.free if n in fit._group("log_prior")]),
+        "likelihood": total("log_likelihood", fit._group("log_likelihood").data_vars),
     }
     values = {name: fit._parameter(name) for name in fit._scalars}
     values[f"population {fit.years[-1]}"] = flat(fit.posterior["population"])[:, -1]
@@ -119,9 +120,10 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
 
     table = pd.DataFrame({"quantity": list(values)})
     for part in parts:
-        nudged = weights(part, 0.99), weights(part, 1.01)
+        nudged = weights(part, 0.99)[None], weights(part, 1.01)[None]
         table[part] = [
-            float(array_stats.power_scale_sense(v, *nudged, 0.99, 1.01)) for v in values.values()
+            float(array_stats.power_scale_sense(v[None], *nudged, 0.99, 1.01))
+            for v in values.values()
         ]
     for label, power in zip(
         ("weaker_priors", "as_stated", "stronger_priors"), (_POWERS[0], 1, _POWERS[1]), strict=True

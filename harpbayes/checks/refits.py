@@ -119,7 +119,8 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) ->
     missed = table[~table["observed"].between(table["lower"], table["upper"])]
     said = [
         f"It misses the {row.year} survey: it predicted {display.number(row.predicted)} pups (SD "
-        f"{display.number(row.predicted_sd, 2)}), and {row.observed:,.0f} were found (z {row.z:+.1f})."
+        f"{display.number(row.predicted_sd, 2)}), and {row.observed:,.0f} were found (z "
+        f"{row.z:+.1f})."
         for row in missed.itertuples()
     ] or [f"All {len(table)} surveys fall inside their 95% predictions."]
     said.append(

@@ -18,7 +18,7 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
         raise InputError("The two fits are of different data. Fit both to the same stock.")
     both = {"posterior": posterior, "refit loop": refits}
     found = checks.compare(posterior, {"refit loop": refits}, plans=plans)
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for index, (name, fit) in enumerate(both.items()):
         rows = fit.parameters().set_index("parameter").reindex(refits._scalars)[["mean", "sd"]]
         rows.loc[f"population {fit.years[-1]}"] = fit.population().iloc[-1][["mean", "sd"]]

@@ -167,7 +167,8 @@ class SasResult(display.Shown):
             f"m = {self.m:.9f}, s = {self.s:.9f}, weighted SS = {self.weighted_ss:.8g}, "
             f"correlation = {self.correlation:.6f}.",
             self.parameters(),
-            "The SEs are asymptotic and scaled by the residuals; the authors call them unrealistic.",
+            "The SEs are asymptotic and scaled by the residuals; the authors call them "
+            "unrealistic.",
         ]
 
 

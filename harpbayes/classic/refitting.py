@@ -49,7 +49,7 @@ def presets() -> dict[str, dict[str, Any]]:
     return tomllib.loads(bundled("data", "refit-presets.toml").read_text(encoding="utf-8"))
 
 
-def _correlated(loop: Loop, shape: tuple[int, int, int], rng: np.random.Generator) -> np.ndarray:
+def _correlated(loop: Loop, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Standard normals [year, class, replicate], correlated between the ages of a year."""
     years = shape[0] if loop.draw_each_year else 1
     shared, own = rng.normal(size=(years, 1, shape[2])), rng.normal(size=(years, *shape[1:]))

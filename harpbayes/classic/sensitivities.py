@@ -34,7 +34,8 @@ _STOCHASTIC_RUNS = 20
 LIMITS = (
     "The paper prints too little to reproduce the following.",
     "- Its reference totals: it does not say which seals the total counts, or when in the year.",
-    "- Table 4's last column: Sergeant's 1976 pregnancy rates are not printed. Ours holds the rates "
+    "- Table 4's last column: Sergeant's 1976 pregnancy rates are not printed. Ours "
+    "holds the rates "
     "at those of Table 1.",
     "- Table 5's stochastic column: the SDs of mortality and of the harvests are not printed. Ours "
     "is shown only if you give them.",
@@ -75,7 +76,8 @@ class Analysis1977(display.Shown):
 
         totals = self.table1.sum()
         return [
-            f"Table 1: {totals['guelph']:,.0f} pups by the Guelph model ({totals['guelph_published']:,.0f} "
+            f"Table 1: {totals['guelph']:,.0f} pups by the Guelph model "
+            f"({totals['guelph_published']:,.0f} "
             f"published), and {totals['lett_benjaminsen']:,.0f} by Lett-Benjaminsen "
             f"({totals['lett_benjaminsen_published']:,.0f}).",
             "Table 4, Guelph: ours (published), in per cent.",

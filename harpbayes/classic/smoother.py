@@ -64,7 +64,8 @@ def smooth(
 
     Each age's bandwidth is the share of its samples in a neighbourhood: by default that with the
     lowest AIC. The limits allow for over-dispersion (the deviance for each degree of freedom left),
-    as those stored by DFO's program do. `size` is the sample size whose binomial variance equals the smoother's.
+    as those stored by DFO's program do. `size` is the sample size whose binomial variance equals
+    the smoother's.
     """
     from scipy.special import expit
 

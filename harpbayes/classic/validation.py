@@ -35,7 +35,7 @@ def _named(name: str, *, corrected: bool = True) -> Stock:
 
 
 def _cadigan() -> Found:
-    found = {}
+    found: Found = {}
     for number in (1, 2):
         folder = bundled("data", "cadigan-1993", f"example{number}")
         result = cadigan.sas(folder)

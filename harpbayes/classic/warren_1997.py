@@ -78,7 +78,8 @@ class WarrenResult(display.Shown):
             sds,
             "Shares of the variance:",
             self.variance_shares(),
-            f"Shortcut: s = {found['constant']:.4f} {found['linear']:+.4f} m {found['quadratic']:+.4f} "
+            f"Shortcut: s = {found['constant']:.4f} {found['linear']:+.4f} m "
+            f"{found['quadratic']:+.4f} "
             f"m^2, with residual SD {found['sd']:.4f} (F = {found['F']:.1f} against a line).",
             self.normality,
         ]
@@ -181,7 +182,7 @@ def warren(
         found["surveys and pregnancy"] = refitted(surveys, rates)
 
     # The shortcut runs on fixed pregnancy rates. The scatter of s that varied rates cause would be
-    # magnified without them, so the curve is that of the surveys alone, and only m's spread is wider.
+    # magnified without them, so the curve is the surveys' alone, and only m's spread is wider.
     m, s = found["surveys"].dropna()[["m", "s"]].to_numpy().T
     curve = np.polyfit(m, s, 2)
     off_curve, off_line = s - np.polyval(curve, m), s - np.polyval(np.polyfit(m, s, 1), m)

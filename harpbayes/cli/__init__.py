@@ -63,6 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     module, function = arguments.run.split(":")
     try:
         with _interruptible(), warnings.catch_warnings():
+            # The libraries' notices to programmers are of no use here.
+            warnings.simplefilter("ignore", FutureWarning)
             for kind in (DataWarning, ConvergenceWarning):
                 warnings.simplefilter("always", kind)
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)

@@ -50,7 +50,8 @@ def export(arguments: Namespace) -> int:
 def template(arguments: Namespace) -> int:
     tidy.write_template(arguments.target)
     say(
-        f"Wrote {arguments.target}. Replace its rows, then run: harpbayes data show {arguments.target}"
+        f"Wrote {arguments.target}. Replace its rows, then run: harpbayes data show "
+        f"{arguments.target}"
     )
     return 0
 

@@ -121,7 +121,7 @@ def _command(group: Any, name: str, run: str, about: str, *flags: str, takes: st
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="harpbayes",
-        description="Bayesian assessment and harvest advice for seals. Start with: harpbayes assess",
+        description="Bayesian assessment and harvest advice for seals. Try: harpbayes assess",
         epilog="Exit status: 0 success, 1 a miss in validate, 2 bad input, 3 a fit not converged.",
     )
     parser.add_argument("--version", action="version", version=f"harpbayes {__version__}")

@@ -41,7 +41,7 @@ def calibrate(arguments: Namespace) -> int:
     stock = stock_of(arguments)
     check_writable(arguments.out)
     # A fixed default, or an interrupted study could not find its finished fits.
-    settings = {"seed": 1} | given(arguments, ("fits", "seed", "draws", "chains"))
+    settings: dict = {"seed": 1} | given(arguments, ("fits", "seed", "draws", "chains"))
     found = checks.calibration(stock, arguments.model, study_of(arguments), **settings)
     outputs = Outputs({"stock": stock.name}, {"ranks": pd.DataFrame(found.numbers["ranks"])})
     outputs.add_checks({found.name: found})

@@ -23,7 +23,7 @@ def scans(outputs: Sequence[Any]) -> list[Any]:
 
 def on_engine(outputs: Sequence[Any], engine: Engine) -> list[Any]:
     """The graph with the fused kernel in place of each scan, if that is the engine."""
-    swaps = {}
+    swaps: dict[Any, Any] = {}
     for node in scans(outputs) if engine == "kernel" else []:
         swaps |= dict(zip(node.outputs, ops.Forward(node.op.by_age)(*node.inputs), strict=True))
     return graph_replace(list(outputs), swaps, strict=False)

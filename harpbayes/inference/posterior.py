@@ -97,21 +97,24 @@ class Posterior(display.Shown):
     def seed(self) -> int:
         return self.run["seed"]
 
+    def _group(self, name: str) -> xr.Dataset:
+        return self.tree.children[name].to_dataset()
+
     @property
     def posterior(self) -> xr.Dataset:
-        return self.tree["posterior"].to_dataset()
+        return self._group("posterior")
 
     @property
     def years(self) -> np.ndarray:
-        return self.tree["posterior"]["year"].values
+        return self.posterior["year"].values
 
     @property
     def _convergence(self) -> Convergence | None:
         """None if the draws are not Markov chains."""
         if "convergence" not in self.tree.children:
             return None
-        diverging = self.tree["sample_stats"]["diverging"]
-        table = self.tree["convergence"].to_dataset().to_dataframe().reset_index()
+        diverging = self._group("sample_stats")["diverging"]
+        table = self._group("convergence").to_dataframe().reset_index()
         return Convergence(table, int(diverging.sum()), diverging.size, self.run["bfmi"])
 
     @property
@@ -124,12 +127,12 @@ class Posterior(display.Shown):
     @property
     def _scalars(self) -> list[str]:
         """The estimated parameters that are single numbers."""
-        known = self.tree["posterior"].data_vars
+        known = self._group("posterior").data_vars
         return [name for name in self.model.free if name in known and known[name].ndim == 2]
 
     def _parameter(self, name: str) -> np.ndarray:
         """A parameter's value in each draw, whether it was estimated or fixed."""
-        draws = self.tree["posterior"]
+        draws = self.posterior
         if name in draws.data_vars:
             return flat(draws[name])
         return np.full(draws.sizes["chain"] * draws.sizes["draw"], self.model.priors[name].value)

@@ -101,7 +101,8 @@ def _on_cluster(address: str, task: Callable, jobs: dict) -> Iterator[tuple[int,
         import distributed
     except ImportError:
         raise InputError(
-            "A Dask scheduler needs the 'distributed' package. Install harpbayes with its dask extra."
+            "A Dask scheduler needs the 'distributed' package. Install harpbayes with "
+            "its dask extra."
         ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)

@@ -229,7 +229,11 @@ class ModelSpec(Shown, Settings):
         for part, key in (("age_mortality", "prime_age"), ("age_samples", "age_samples_from")):
             if not getattr(self.parts, part):
                 del structure[key]
-        unused = [name for name, prior in self.parameters if prior and name not in self.needed]
+        unused = [
+            name
+            for name, prior in dict(self.parameters).items()
+            if prior and name not in self.needed
+        ]
         return [
             f"Model {self.name}. {self.description}".strip(),
             "Structure: " + "; ".join(f"{key} = {value}" for key, value in structure.items()) + ".",

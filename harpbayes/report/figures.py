@@ -1,4 +1,4 @@
-"""The figures of the report. Each takes an Axes or an empty Figure, or makes one, and returns it."""
+"""The report's figures. Each takes an Axes or an empty Figure, or makes one, and returns it."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -76,15 +76,10 @@ def pup_survival(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
 
 def age_samples(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     """All years' age samples together, against what the fit predicts."""
-    ax, seen = plotting.axes(ax), fit.tree["observed_data"]["aged"].sum("aged_year")
-    drawn = flat(fit.tree["posterior_predictive"]["aged"].sum("aged_year"))
-    ax.vlines(
-        seen["sampled_age"],
-        *np.quantile(drawn, [0.025, 0.975], axis=0),
-        plotting.SKY,
-        lw=6,
-        label="Predicted",
-    )
+    ax, seen = plotting.axes(ax), fit._group("observed_data")["aged"].sum("aged_year")
+    drawn = flat(fit._group("posterior_predictive")["aged"].sum("aged_year"))
+    low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
+    ax.vlines(seen["sampled_age"], low, high, plotting.SKY, lw=6, label="Predicted")
     ax.plot(seen["sampled_age"], seen, "ko", ms=4, label="Observed")
     plotting.in_seals(ax, "Sampled", years=False)
     ax.set_xlabel("Age (the last is a plus group)")
@@ -129,7 +124,7 @@ def tac_by_pup_share(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     """The result of `Fit.tac_table` (Figure 6 of the 2014 paper)."""
     ax = plotting.axes(ax)
     for index, (name, rows) in enumerate(table.groupby("pregnancy", sort=False)):
-        style = {"color": plotting.colour(index), "marker": "osD^"[index % 4]}
+        style: Any = {"color": plotting.colour(index), "marker": "osD^"[index % 4]}
         ax.errorbar(
             100 * rows["pup_share"], rows["tac"], rows["mcse"], label=f"Pregnancy: {name}", **style
         )
@@ -148,7 +143,7 @@ def _arviz(
     draws = fit.posterior[fit._scalars[:_MOST_PARAMETERS]]
     for name in {"K", "N_start"} & set(draws.data_vars):
         draws = draws.assign({name: draws[name] / 1e6}).rename({name: f"{name} (millions)"})
-    groups = {"posterior": draws, "sample_stats": fit.tree["sample_stats"].to_dataset()}
+    groups = {"posterior": draws, "sample_stats": fit._group("sample_stats")}
     tree = xr.DataTree.from_dict(
         {n: g.isel(draw=slice(None, None, every)) for n, g in groups.items()}
     )

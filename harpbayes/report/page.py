@@ -39,7 +39,7 @@ class Contents:
         schedule: tables.Schedule | None = None,
         triggers: Triggers | None = None,
     ) -> "Contents":
-        """Adds the TAC by age mix and, unless one is given, the most front-loaded schedule allowed."""
+        """Adds the TAC by age mix and, unless one is given, the most front-loaded schedule."""
         setting, by_share = advice._setting, None
         aim = setting.plans.objective
         if advice.zone == "above N70":
@@ -115,6 +115,7 @@ def write(contents: Contents, path: PathLike) -> None:
     with plt.ioff(), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and printed whole in the text.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "Dataset.to_array is deprecated")  # inside ArviZ
         html = environment.get_template("report.html.jinja").render(
             **vars(contents),
             fit=setting.fit,

@@ -29,7 +29,8 @@ def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
     if isinstance(source, Stock):
         if not settings:
             return source
-        source, settings = source.tables, source.settings.to_dict() | settings
+        settings = source.settings.to_dict() | settings
+        source = source.tables
     log = Log()
     source = named.default_name() if source is None else source
     if isinstance(source, Mapping):

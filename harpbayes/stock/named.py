@@ -26,7 +26,7 @@ def _folder(name: str) -> Path:
 
 
 def adopt(name: str, source: Path) -> None:
-    """Copy a named stock's files into the cache from anywhere under `source`, by their checksums."""
+    """Copy a named stock's files to the cache from anywhere under `source`, by checksum."""
     missing = []
     for file, checksum in catalogue()[name].get("files", {}).items():
         contents = (read_bytes(path) for path in sorted(source.rglob(file)) if path.is_file())

@@ -211,7 +211,8 @@ class Stock(display.Shown):
         plotting.in_seals(kill, "Killed")
         kill.set_ylim(top=1.3 * kill.get_ylim()[1])
         plotting.legend(kill, ncols=2, loc="upper center")
-        plotting.estimates(surveys, *self.surveys.to_numpy().T, "Survey")
+        seen = self.surveys
+        plotting.estimates(surveys, seen["year"], seen["pups"], seen["se"], "Survey")
         plotting.in_seals(surveys, "Pups surveyed")
         if len(samples := self.pregnancy):
             oldest = samples[samples["age"] == samples["age"].max()]

@@ -1,5 +1,6 @@
 """The input folder of DFO's R model."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -73,7 +74,7 @@ def _one_a_line(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
     """Here a row's position is its year or age, so none may be missing."""
     rows = columns.read_plain(read_delimited(path, ";"), (Column(name, kind),), log)
     lines = [row.place.row or 0 for row in rows]
-    steps = {after - before for before, after in zip(lines, lines[1:], strict=False)}
+    steps = {after - before for before, after in itertools.pairwise(lines)}
     if len(steps) > 1 and rows[0].place.at(None) not in log.incomplete:
         gap = next(
             a for a, b in zip(rows, lines[1:], strict=False) if b - (a.place.row or 0) > min(steps)
