@@ -1,6 +1,6 @@
 """Which parts of the state-space model earn their place: hindcasts with each one switched off.
 
-The fits are short (2 chains of 500 draws), as there are 40 of them. About half an hour on one core.
+The fits are short (2 chains of 300 draws), as there are 40 of them. About 25 minutes on one core.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import harpbayes as hb
 
 
 def score(name, stock, model, study):
-    fit = hb.fit(stock, model, seed=1, chains=2, draws=500, cores=1, retry=False, progress=False)
+    fit = hb.fit(stock, model, seed=1, chains=2, draws=300, cores=1, retry=False, progress=False)
     hindcast = hb.checks.hindcast(fit, study)
     years = hindcast.table.set_index("year")
     advice = fit.advise()
@@ -20,9 +20,10 @@ def score(name, stock, model, study):
         "model": name,
         "log_score": round(hindcast.numbers["log_score"], 1),
         **{f"z_{year}": round(z, 1) for year, z in years["z"].items()},
-        "seals_2019": round(fit.population()["median"].iloc[-1], -4),
+        "seals_2019": int(round(fit.population()["median"].iloc[-1], -4)),
         "zone": advice.zone,
         "tac": advice.advised,
+        "recovery_catch": advice.recovery and advice.recovery.catch,
         "max_rhat": round(hb.checks.convergence(fit).numbers["max_rhat"], 3),
     }
 

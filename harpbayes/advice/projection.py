@@ -12,6 +12,7 @@ from harpbayes import display, plotting
 from harpbayes.advice.chance import Chance, chance
 from harpbayes.advice.future import Future, draw_future
 from harpbayes.advice.plans import Plan, Plans
+from harpbayes.errors import InputError
 from harpbayes.inference.options import new_seed
 from harpbayes.inference.posterior import SAMPLE, Posterior, by_year, flat, summarise
 
@@ -80,6 +81,8 @@ class Projection(display.Shown):
         return self._setting.future.assumed.copy()
 
     def _above(self, level: str) -> np.ndarray:
+        if level not in LEVELS:
+            raise InputError(f"'{level}' is no reference level. Use one of: {', '.join(LEVELS)}.")
         return self.draws["population"].values >= LEVELS[level] * self._setting.n_max[..., None]
 
     def probability(self, level: str = "N70", reading: str | None = None) -> Chance:

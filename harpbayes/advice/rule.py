@@ -99,7 +99,8 @@ class Advice(display.Shown):
     """The control rule's answer for one year, with the projections behind it.
 
     `tac` is the model's catch for the herd's `zone`, and None under closure. `advised` is what the
-    rule allows: that, or for a data-poor stock what PBR leaves.
+    rule allows: that, or for a data-poor stock what PBR leaves. A herd just above N70 may miss the
+    objective whatever is caught; `recovery` then has the catch that it would get just below.
     """
 
     year: int
@@ -109,6 +110,7 @@ class Advice(display.Shown):
     above: dict[str, Chance]
     levels: pd.DataFrame
     tac: tac.TAC | None
+    recovery: tac.TAC | None
     pbr: PBR
     basis: str
     advised: float
@@ -141,10 +143,11 @@ class Advice(display.Shown):
         return [
             *self.cautions,
             self.headline,
-            f"In {last} the herd was {self.zone}. It was above N70 ({display.number(n70)}) with "
-            f"probability {self.above['N70']}.",
+            f"In {last} the herd was {self.zone}. N70 is {display.number(n70)}, and the "
+            f"probability of being above it was {self.above['N70']}.",
             self.data_reason,
             *([f"{lead}{self.tac}"] if self.tac is not None else []),
+            *([f"For comparison, by the rule below N70: {self.recovery}"] if self.recovery else []),
             str(self.pbr),
         ]
 
@@ -158,6 +161,7 @@ class Advice(display.Shown):
             "tac_attainable": found.attainable if found else False,
             "tac_probability": found.probability._asdict() if found else None,
             "tac_above_n30": found.above_n30._asdict() if found else None,
+            "recovery_catch": self.recovery.catch if self.recovery else None,
             "advised": self.advised,
             "basis": self.basis,
             "year": self.year,
@@ -224,6 +228,7 @@ def advise(setting: Setting, year: int | None = None) -> Advice:
     rich, reason = data_status(fit.stock, year)
     zone, above, found = by_zone(setting)
     removal = pbr(setting)
+    borderline = zone == "above N70" and found is not None and not found.attainable
     if found is None:
         basis, advised = "closure", 0.0
     elif not rich:
@@ -251,6 +256,7 @@ def advise(setting: Setting, year: int | None = None) -> Advice:
         above=above,
         levels=reference_levels(setting),
         tac=found,
+        recovery=tac.reaching_n70(setting, plans.objective.recovery_years) if borderline else None,
         pbr=removal,
         basis=basis,
         advised=advised,

@@ -137,7 +137,11 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     if unscored:
         said.append(
             "Importance sampling cannot score those, so no total is given; "
-            + ("some refits did not converge." if study else "the loo study refits them.")
+            + (
+                "some refits did not converge."
+                if study
+                else "the loo study (--check loo) refits them."
+            )
         )
     else:
         how = ", with those refitted" if len(high) else ""
@@ -188,7 +192,8 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
     """Whether left-out observations fall evenly through their predictions."""
     from scipy import stats
 
-    rows = pointwise(fit, study).dropna(subset="below")
+    every = pointwise(fit, study)
+    rows = every.dropna(subset="below")
     within = np.random.default_rng(fit.seed).random(len(rows))
     rows["pit"] = rows["below"] + within * (rows["at_most"] - rows["below"])
     kinds = rows.groupby(np.where(rows["series"] == SURVEY, "surveys", "pregnancy samples"))["pit"]
@@ -212,6 +217,11 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
     if mixed := int((rows["method"] == "mixed").sum()):
         sentence += (
             f" For {mixed} with a high Pareto k, the year's effect was drawn afresh instead."
+        )
+
+    if left_out := len(every) - len(rows):
+        sentence += (
+            f" {left_out} surveys with a high k are left out until the loo study refits them."
         )
 
     def draw(figure: Any) -> Any:

@@ -131,7 +131,8 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
         scaled = weights("prior", power) if power != 1 else np.ones(len(parts["prior"]))
         at = dict.fromkeys(values, 0.5) | {"TAC": 1 - setting.plans.objective.probability}
         table[label] = [
-            np.quantile(v, at[n], weights=scaled, method="inverted_cdf") for n, v in values.items()
+            float(np.quantile(v, at[n], weights=scaled, method="inverted_cdf"))
+            for n, v in values.items()
         ]
 
     matters = table["quantity"].isin(_MAIN) | ~table["quantity"].isin(fit._scalars)

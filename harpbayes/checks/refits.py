@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from harpbayes import display, plotting
-from harpbayes.advice.future import draw_future
-from harpbayes.advice.plans import Assumptions
 from harpbayes.advice.triggers import predict_survey
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, verdict
 from harpbayes.errors import InputError
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
+from harpbayes.stock import Stock
 
 # Hurtado-Ferro et al.'s (2015) range for long-lived species.
 RHO_RANGE = (-0.15, 0.20)
@@ -80,10 +79,16 @@ def retrospective(fit: Posterior, study: Study | None = None, *, peels: int = 5)
     )
 
 
+def _before_survey(stock: Stock, year: int) -> Stock:
+    """What was known as the year's pups were born: that winter's pregnancy samples, but no more."""
+    known = stock.until(year).without_survey(year)
+    return known._with({"age_samples": known.table("age_samples").query("year < @year")}, "")
+
+
 def _forecast(stock: dict, model: dict, options: dict, surveys: list) -> dict[str, Any]:
-    """Next year's pups by the model's own pregnancy, against that year's surveys."""
+    """The last year's pups against that year's surveys, which the fit has not seen."""
     fit = jobs.fit(*jobs.restore(stock, model), options)
-    pups = draw_future(fit, Assumptions(pregnancy="model"), 1, fit.seed).herd.start[0]
+    pups = flat(fit.posterior["pups"])[:, -1]
     rows = []
     for seen, se in surveys:
         noise = np.random.default_rng(fit.seed).normal(0, se, len(pups))
@@ -93,14 +98,14 @@ def _forecast(stock: dict, model: dict, options: dict, surveys: list) -> dict[st
 
 
 def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) -> Check:
-    """Predict each of the last surveys from all the data up to the year before it."""
+    """Predict each of the last surveys from the data gathered before it."""
     seen = fit._inputs.surveys
     usable = [int(year) for year in seen["year"].unique()[1:] if year > fit.years[1]]
     if not usable or surveys < 1:
         raise InputError("A hindcast needs a survey with an earlier one before it. Add a survey.")
     years = usable[-surveys:]
     tasks = [
-        jobs.describe(fit, fit.stock.until(year - 1))
+        jobs.describe(fit, _before_survey(fit.stock, year))
         | {"surveys": seen[seen["year"] == year][["pups", "se"]].to_numpy().tolist()}
         for year in years
     ]

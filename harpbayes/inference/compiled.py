@@ -5,6 +5,7 @@ by address. What is left is the same for every stock and every prior of a family
 code is kept, in this process and on disk, under a hash of that remainder.
 """
 
+import contextlib
 import ctypes
 import hashlib
 import threading
@@ -135,11 +136,13 @@ def _entry(key: str, stand_ins: Sequence[Any], count: int, function: Callable, k
         at += 1 + variable.ndim
 
     # Numba looks at the graph only when its cache misses, so only then is the graph optimised.
-    graph = types.ModuleType("graph")
+    graph, held = types.ModuleType("graph"), contextlib.ExitStack()
 
     def on_demand(name: str) -> Any:
         if name != "function":
             raise AttributeError(name)
+        # One process compiles at a time, as two writers can cross the entries of Numba's index.
+        held.enter_context(filelock.FileLock(cache.folder() / "compile.lock"))
         return vars(graph).setdefault(name, function())
 
     vars(graph)["__getattr__"] = on_demand
@@ -152,8 +155,7 @@ def _entry(key: str, stand_ins: Sequence[Any], count: int, function: Callable, k
         names | {"__name__": __name__},
         cache_key=key if keep else None,
     )
-    # One process compiles at a time, as two writers can cross the entries of Numba's index.
-    with filelock.FileLock(cache.folder() / "compile.lock"), warnings.catch_warnings():
+    with held, warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
         return numba.cfunc(_SIGNATURE, cache=keep and pytensor.config.numba__cache)(source)
 

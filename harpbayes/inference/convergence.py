@@ -43,7 +43,9 @@ class Convergence:
         return found
 
 
-def measure(posterior: xr.Dataset, names: list[str], statistics: xr.Dataset) -> Convergence:
+def measure(
+    posterior: xr.Dataset, names: list[str], statistics: xr.Dataset, moves: xr.Dataset
+) -> Convergence:
     from arviz_stats.base import array_stats
 
     labels, columns = [], []
@@ -67,6 +69,6 @@ def measure(posterior: xr.Dataset, names: list[str], statistics: xr.Dataset) -> 
                 "ess_tail": array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
             }
         )
-        bfmi = float(np.min(array_stats.bfmi(statistics["energy"].values)))
+        bfmi = float(np.min(array_stats.bfmi(moves["energy"].values)))
     diverging = statistics["diverging"]
     return Convergence(table, int(diverging.sum()), diverging.size, bfmi)

@@ -34,8 +34,8 @@ def run(
     draws: int,
     thin: int = 1,
     **settings: Any,
-) -> tuple[np.ndarray, xr.Dataset]:
-    """Points [chain, draw, coordinate] and the sampler's statistics, for every `thin`th move."""
+) -> tuple[np.ndarray, xr.Dataset, xr.Dataset]:
+    """Points [chain, draw, coordinate] and statistics for every `thin`th move, and all energies."""
     size = geometry.size
 
     def start(chain_seed: int) -> np.ndarray:
@@ -84,4 +84,6 @@ def run(
     for name, merge in (("diverging", np.any), ("maxdepth_reached", np.any), ("n_steps", np.sum)):
         statistics[name].values = merge(moves[name].values.reshape(-1, draws, thin), axis=-1)
     points = trace["posterior"]["x"].values[:, kept]
-    return points, statistics.rename(logp="lp", depth="tree_depth")
+    # Thinned energies would flatter the sampler, as BFMI is about one move to the next.
+    energies = moves[["energy"]].rename(draw="move")
+    return points, statistics.rename(logp="lp", depth="tree_depth"), energies

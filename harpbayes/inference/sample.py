@@ -54,7 +54,7 @@ def sample[P: Posterior](
             total = options.chains * (settings["tune"] + options.draws * settings["thin"])
             began = time.perf_counter()
             with progress.bar("Sampling", int(total), shown) as advance:
-                points, statistics = nuts.run(
+                points, statistics, energies = nuts.run(
                     geometry,
                     spread,
                     seed=int(rng.integers(2**63)),
@@ -68,7 +68,7 @@ def sample[P: Posterior](
             found = derived(geometry.values(points))
             posterior = _dataset(model, found["posterior"])
             free = [rv.name for rv in model.free_RVs]
-            health = convergence.measure(posterior, free, statistics)
+            health = convergence.measure(posterior, free, statistics, energies)
             faults = health.failures or [f"{health.divergences} draws diverged"] * bool(
                 health.divergences
             )
@@ -87,6 +87,7 @@ def sample[P: Posterior](
     groups = {
         "posterior": posterior,
         "sample_stats": statistics,
+        "sampler_moves": energies,
         "log_likelihood": _dataset(model, found["log_likelihood"]),
         "log_prior": _dataset(model, found["log_prior"]),
         "posterior_predictive": _dataset(model, predictive.draw(inputs, found, rng)),

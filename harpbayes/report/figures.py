@@ -144,6 +144,8 @@ def _arviz(
     for name in {"K", "N_start"} & set(draws.data_vars):
         draws = draws.assign({name: draws[name] / 1e6}).rename({name: f"{name} (millions)"})
     groups = {"posterior": draws, "sample_stats": fit._group("sample_stats")}
+    if kind == "energy":
+        groups = {"sample_stats": fit._group("sampler_moves").rename(move="draw")}
     tree = xr.DataTree.from_dict(
         {n: g.isel(draw=slice(None, None, every)) for n, g in groups.items()}
     )

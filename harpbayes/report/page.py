@@ -13,6 +13,7 @@ import pandas as pd
 
 from harpbayes import display
 from harpbayes.advice import tables
+from harpbayes.advice.chance import Chance
 from harpbayes.advice.rule import Advice
 from harpbayes.advice.triggers import Triggers
 from harpbayes.checks import Check
@@ -66,8 +67,6 @@ def _picture(draw: Callable[..., Any], *arguments: Any, **options: Any) -> str:
 
 def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
     """Join each probability to its Monte Carlo error."""
-    from harpbayes.advice.chance import Chance
-
     joined = table.copy()
     for name in [
         column for column in table if column.startswith("p_") and f"{column}_mcse" in table
@@ -87,6 +86,8 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
     text = display.readable(words, 3).assign(
         **{n: display.readable(table[[n]], 4 if n == "catch" else 7)[n] for n in exact}
     )
+    if "r_hat" in table:
+        text["r_hat"] = table["r_hat"].map("{:.3f}".format)
     heads = [
         f"P(above {name[2:5]}){name[5:].replace('_', ' ')}"
         if name.startswith("p_N")

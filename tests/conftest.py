@@ -1,0 +1,124 @@
+"""Seeded fits that the tests share, and a cache that never reaches the network."""
+
+import os
+import socket
+import tempfile
+import warnings
+from pathlib import Path
+
+import filelock
+import hypothesis
+import matplotlib
+import pytest
+
+# Workers and subprocesses inherit the one cache that the first process makes.
+if "HARPBAYES_TESTS" not in os.environ:
+    _scratch = tempfile.TemporaryDirectory(prefix="harpbayes-tests-")
+    # A port that is ours and never listens, so that every download is refused at once.
+    _closed = socket.socket()
+    _closed.bind(("127.0.0.1", 0))
+    os.environ["HARPBAYES_TESTS"] = os.environ["HARPBAYES_CACHE"] = _scratch.name
+    os.environ["HARPBAYES_MIRROR"] = f"http://127.0.0.1:{_closed.getsockname()[1]}"
+os.environ["no_proxy"] = "127.0.0.1,localhost"
+
+import harpbayes as hb
+from harpbayes.cli import main
+from harpbayes.stock import named
+
+matplotlib.use("agg")
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("HARPBAYES_SHARED", ROOT.parent / "shared"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Other people's data, which may not be kept in the project."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs DFO's and ICES's data files; see 'Tests' in docs/architecture.md")
+    for name in named.catalogue():
+        named.adopt(name, SHARED / "data")
+    return SHARED
+
+
+def kept(name, make):
+    """A fit that is made once in a run, whichever worker asks first."""
+    path = Path(os.environ["HARPBAYES_TESTS"], f"{name}.nc")
+    with filelock.FileLock(f"{path}.lock"), warnings.catch_warnings(action="ignore"):
+        if not path.exists():
+            make().save(path)
+    return hb.load_fit(path)
+
+
+def fitted(name, stock, model=None, **settings):
+    return kept(name, lambda: hb.fit(stock, model, **{"seed": 1, "progress": False} | settings))
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    return fitted("bundled", None)
+
+
+@pytest.fixture(scope="session")
+def dfo(shared):
+    return hb.load_stock("nw-atlantic-2017")
+
+
+@pytest.fixture(scope="session")
+def fit_2013(dfo):
+    return fitted("to-2013", dfo.until(2013))
+
+
+@pytest.fixture(scope="session")
+def exponential(dfo):
+    return fitted("exponential", dfo.until(2008), "exponential")
+
+
+@pytest.fixture(scope="session")
+def hooded(shared):
+    return fitted("hooded", "greenland-sea-hooded")
+
+
+@pytest.fixture
+def template(tmp_path):
+    """A folder holding the small commented stock."""
+    from harpbayes.stock.export import write_template
+
+    write_template(tmp_path / "stock")
+    return tmp_path / "stock"
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command, and give its exit status, output and errors, with lines unwrapped."""
+
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *(text.replace("\n  ", " ") for text in capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def refusal(call, *arguments, **keywords):
+    with pytest.raises(hb.InputError) as raised:
+        call(*arguments, **keywords)
+    return str(raised.value)

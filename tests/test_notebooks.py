@@ -1,0 +1,20 @@
+"""Every notebook runs from top to bottom, and is kept with its output."""
+
+import nbclient
+import nbformat
+import pytest
+from conftest import ROOT
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebook(request, path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in code)
+    if any('"nw-atlantic-201' in cell.source for cell in code):
+        request.getfixturevalue("shared")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=900)
+    shown = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in shown)
+    assert not any("NOT CONVERGED" in str(output) for output in shown)

@@ -1,0 +1,175 @@
+"""The layouts, the named stocks and their download."""
+
+import functools
+import hashlib
+import http.server
+import shutil
+import threading
+
+import numpy as np
+import openpyxl
+import pytest
+from conftest import ROOT, edit, refusal
+
+import harpbayes as hb
+from harpbayes import cache
+from harpbayes.stock import named
+
+pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
+EXAMPLES = ROOT / "data" / "cadigan-1993"
+
+
+def copy(source, target):
+    folder = shutil.copytree(source, target / "copy", copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    return folder
+
+
+def test_the_bundled_stock_is_example_2_without_its_interpolated_years():
+    stock, printed = hb.load_stock(), hb.load_stock(EXAMPLES / "example2")
+    for name in ("removals", "surveys", "catch_at_age"):
+        assert stock.table(name).equals(printed.table(name))
+    assert stock.table("pregnancy")["rate"].equals(printed.table("pregnancy")["rate"])
+    assert set(range(1965, 1991)) - set(stock.pregnancy["year"]) == {*range(1971, 1978), 1983, 1984}
+
+
+def test_a_stock_cannot_be_changed_through_its_tables():
+    stock = hb.load_stock()
+    for table in (stock.surveys, stock.tables["surveys"]):
+        table["pups"] = 0
+    assert stock.surveys["pups"].min() == 318_000
+
+
+def test_until_keeps_nothing_later():
+    stock = hb.load_stock().until(1980)
+    assert max(table["year"].max() for table in stock.tables.values() if "year" in table) == 1980
+    assert "no surveys" in refusal(stock.until, 1970)
+    assert "catches end in 1980" in refusal(stock.until, 1990)
+
+
+def test_dfo_removals_are_raised_for_struck_and_lost_by_period(dfo):
+    kill = dfo.removals.groupby("year")[["killed_pups", "killed_older"]].sum()
+    assert kill.loc[1952, "killed_pups"] == pytest.approx(
+        198063 / 0.99 + (16400 * 0.59 + 1784 * 0.034) / 0.5
+    )
+    older = 141 / 0.5 + (59769 * (1 - 0.142720893) + 1000 * 0.966) / 0.5 + 3883
+    assert kill.loc[2012, "killed_older"] == pytest.approx(older)
+
+
+def test_the_folder_keeps_the_typing_error_and_the_name_corrects_it(shared, dfo):
+    with pytest.warns(
+        hb.DataWarning, match="temppr_2017.csv, row 202: 1989, age 8 reads 2 pregnant of 25"
+    ):
+        folder = hb.load_stock(shared / "data" / "dfo-2017")
+    assert len(folder.warnings) == 1
+    row = "year == 1989 and age == 8"
+    assert [stock.pregnancy.query(row)["pregnant"].item() for stock in (folder, dfo)] == [2, 21]
+    assert any("Corrected: 1989" in text for text in dfo.assumptions)
+
+
+def test_dfo_files_may_have_other_years_in_their_names(shared, tmp_path):
+    folder = copy(shared / "data" / "dfo-2017", tmp_path)
+    for path in list(folder.iterdir()):
+        path.rename(folder / path.name.replace("2017", "2022").replace("1952", "1960"))
+    assert hb.load_stock(folder) == hb.load_stock(shared / "data" / "dfo-2017")
+    shutil.copyfile(folder / "temppr_2022.csv", folder / "temppr_2023.csv")
+    assert "could each be the pregnancy file" in refusal(hb.load_stock, folder)
+
+
+def test_dfo_workbooks(shared):
+    with pytest.warns(hb.DataWarning) as caught:
+        stock = hb.load_stock("nw-atlantic-2019")
+    assert any("1951: outside the modelled years" in str(w.message) for w in caught)
+    assert stock.surveys.iloc[-1].tolist() == [2017, 746_500, 89_800]
+    assert stock.table("whelping").query("year == 2017")["births"].tolist() == [714_600, 31_900]
+    assert stock.table("age_samples").query("year == 1980 and age == 2")["count"].item() == 138
+    assert any("w = 1" in text for text in stock.assumptions)
+
+
+@pytest.mark.parametrize(
+    "name", ["nw-atlantic-2017", "nw-atlantic-2019", "white-sea", "greenland-sea-hooded"]
+)
+@pytest.mark.parametrize("target", ["tidy", "book.xlsx"])
+def test_every_layout_exports_to_the_tidy_form_whole(shared, tmp_path, name, target):
+    stock = hb.load_stock(name)
+    stock.save(tmp_path / target)
+    assert hb.load_stock(tmp_path / target) == stock
+
+
+def test_the_ices_layout_brings_its_priors_and_model(shared):
+    stock = hb.load_stock(shared / "data" / "ices" / "harpeast")
+    assert (stock.settings.model, stock.settings.priors["M"]["mean"]) == ("ices", 0.09)
+    assert stock.surveys.query("year == 2000")["se"].tolist() == pytest.approx(
+        [322474 * 0.098, 339710 * 0.105]
+    )
+
+
+def test_sas_rows_may_be_wrapped_as_the_paper_prints_them(tmp_path):
+    folder = copy(EXAMPLES / "example2", tmp_path)
+    rows = [line.split() for line in (folder / "catch.dat").read_text().splitlines()]
+    lines = ["\t".join(row[i : i + 9]) for row in rows for i in (0, 9, 18)]
+    (folder / "catch.dat").write_text("\r\n".join(lines))
+    assert hb.load_stock(folder) == hb.load_stock(EXAMPLES / "example2")
+    edit(folder / "catch.dat", "\t7939", "")
+    assert "catch.dat, row 1: 25 values follow the year" in refusal(hb.load_stock, folder)
+
+
+def test_example_1_as_printed_gets_a_clear_error(tmp_path):
+    folder = copy(EXAMPLES / "example1", tmp_path)
+    (folder / "preg_as_printed.dat").replace(folder / "preg.dat")
+    found = refusal(hb.load_stock, folder)
+    assert "preg.dat, row 1: 7 values follow the year, but info.dat calls for 6" in found
+    assert "problems" not in found
+
+
+def test_text_stays_text_in_spreadsheets(template, tmp_path):
+    tables = hb.load_stock(template).tables
+    for name in ("removals", "reporting"):
+        tables[name] = tables[name].replace("subsistence", "=1+1")
+    stock = hb.load_stock(tables, name="=cmd()")
+    stock.save(tmp_path / "tidy")
+    stock.save(tmp_path / "book.xlsx")
+    assert "2011,'=1+1," in (tmp_path / "tidy" / "removals.csv").read_text()
+    cells = [
+        c for sheet in openpyxl.load_workbook(tmp_path / "book.xlsx") for row in sheet for c in row
+    ]
+    assert {cell.data_type for cell in cells if str(cell.value).startswith("=")} == {"s"}
+    assert hb.load_stock(tmp_path / "tidy") == hb.load_stock(tmp_path / "book.xlsx") == stock
+
+
+@pytest.fixture
+def mirror(template, tmp_path, monkeypatch):
+    """A named stock of our own, served from loopback into an empty cache."""
+    served = tmp_path / "www" / "owner" / "repo" / "abc123" / "dat"
+    shutil.copytree(template, served)
+    files = {p.name: hashlib.sha256(p.read_bytes()).hexdigest() for p in sorted(served.iterdir())}
+    entry = {"repository": "owner/repo", "commit": "abc123", "folder": "dat", "files": files}
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "www")
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.setenv("HARPBAYES_MIRROR", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(named, "catalogue", lambda: {"served": entry})
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "cache")
+    yield served
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_download_is_checked_and_cached(mirror, template):
+    stock = hb.load_stock("served")
+    assert np.array_equal(stock.surveys, hb.load_stock(template).surveys)
+    shutil.rmtree(mirror)
+    assert hb.load_stock("served") == stock
+
+
+def test_a_failed_download_says_what_to_get_and_leaves_the_rest_whole(mirror, template, tmp_path):
+    edit(mirror / "surveys.csv", "520000", "999999")
+    found = refusal(hb.load_stock, "served")
+    assert "failed its checksum" in found
+    assert "ice.csv, pregnancy.csv" in found
+    assert "harpbayes data fetch served --from FOLDER" in found
+    cached = tmp_path / "cache" / "stocks" / "served"
+    assert all(p.read_bytes() == (template / p.name).read_bytes() for p in cached.iterdir())
+    assert "no unchanged copy of surveys.csv" in refusal(named.adopt, "served", mirror)
+    named.adopt("served", template)
+    assert hb.load_stock("served").surveys["pups"][0] == 520_000

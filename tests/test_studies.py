@@ -1,0 +1,90 @@
+"""Many fits: the same results anywhere, resumed, and surviving a lost worker."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import distributed
+import pytest
+from conftest import refusal
+
+from harpbayes import checks
+
+
+def dying_once():
+    """A task that kills its worker the first time that it meets 3. Local, so it is sent whole."""
+
+    def task(x, flag):
+        if x == 3 and not Path(flag).exists():
+            Path(flag).touch()
+            os._exit(1)
+        return x * x
+
+    return task
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address=None,
+    ) as running:
+        yield running.scheduler_address
+
+
+def test_results_are_the_same_here_on_processes_and_on_a_cluster(hooded, cluster):
+    places = ({"workers": 0}, {"workers": 2}, {"scheduler": cluster})
+    here, *others = (checks.retrospective(hooded, checks.Study(**p), peels=2).table for p in places)
+    assert all(here.equals(other) for other in others)
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_study_survives_a_lost_worker(request, tmp_path, remote):
+    study = (
+        checks.Study(scheduler=request.getfixturevalue("cluster")) if remote else checks.Study(2)
+    )
+    jobs = [{"x": x, "flag": str(tmp_path / "died")} for x in range(6)]
+    assert study._map("Squares", dying_once(), jobs) == [0, 1, 4, 9, 16, 25]
+    assert (tmp_path / "died").exists()
+
+
+def test_a_study_whose_workers_always_die_gives_up():
+    assert "keep dying" in refusal(checks.Study(1)._map, "Doomed", lambda: os._exit(1), [{}])
+
+
+def test_an_interrupted_study_resumes(tmp_path, capsys):
+    seen = []
+
+    def task(x):
+        seen.append(x)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+        return x
+
+    study, jobs = checks.Study(0, folder=tmp_path), [{"x": x} for x in range(4)]
+    with pytest.raises(KeyboardInterrupt):
+        study._map("Counting", task, jobs)
+    assert study._map("Counting", task, jobs) == [0, 1, 2, 3]
+    assert seen == [0, 1, 2, 2, 3]
+    assert "resuming, 2 of 4 done" in capsys.readouterr().err
+
+
+def test_a_script_needs_no_main_guard_no_c_compiler_and_no_writable_home(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import shutil\n"
+        "import harpbayes as hb\n"
+        "assert shutil.which('g++') is None\n"
+        "print('started')\n"
+        "fit = hb.fit(model='cadigan-shelton', seed=1)\n"
+        "fit.plot()\n"
+        "print(hb.checks.retrospective(fit, hb.checks.Study(1), peels=1).name, fit.converged)\n"
+    )
+    # Not even root can write under a file.
+    environment = {"HOME": str(script / "home"), "PATH": str(tmp_path), "TMPDIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
+    assert done.stdout == "started\nretrospective True\n", done.stderr
