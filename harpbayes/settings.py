@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
@@ -11,8 +12,8 @@ import pydantic
 from pydantic import AfterValidator, Field
 
 from harpbayes import limits
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike, read_text
+from harpbayes.errors import DataWarning, InputError
+from harpbayes.files import PathLike, read_bytes, read_text
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -78,6 +79,16 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
     @classmethod
     def read(cls, path: Path) -> Self:
         text = read_text(path)
+        if not text.strip():
+            raise InputError(f"{path}: the file is empty. Fill it in, or leave it out.")
+        if (
+            not text.isascii()
+            and text.encode("cp1252", "replace").split() == read_bytes(path).split()
+        ):
+            warning = (
+                f"{path.name}: this is not UTF-8, and is read as Windows-1252. Check its text."
+            )
+            warnings.warn(warning, DataWarning, stacklevel=2)
         try:
             keys = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -209,6 +209,6 @@ def test_calibration_passes_the_right_model_and_fails_a_wrong_prior():
 
 @pytest.mark.slow
 def test_the_default_model_is_calibrated(dfo):
-    found = checks.calibration(dfo.until(2013), seed=1, chains=2)
+    found = checks.calibration(dfo.until(2013), seed=1)
     assert found.verdict != "fail"
     assert found.table["inside_95"].min() > 0.9

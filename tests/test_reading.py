@@ -67,6 +67,7 @@ VARIANTS = {
     "8 for 8+": lambda t: t.replace("8+", "8"),
     "trailing zeros": rows(lambda r: [[c + ".0" * c.isdigit() for c in row] for row in r]),
     "per cent signs": lambda t: t.replace("0.95", "95%").replace("0.8\n", "80 %\n"),
+    "full-width digits": lambda t: t.replace("0.95", "０．９５"),
     "exponents": lambda t: t.replace("520000", "5.2E+05"),
 }
 
@@ -145,6 +146,7 @@ def test_an_untidy_workbook_reads_as_the_clean_one(template, tmp_path):
         book[name].insert_cols(1)
         book[name]["A1"] = "Table 1"
     book["removals"].title, book["surveys"].title = " Prélèvements", "Sheet7"
+    book["stock"].move_range("A1:A9", cols=2)
     book.create_sheet("Notes", 0)["A1"] = "Checked in May"
     book.save(path)
     assert hb.load_stock(path) == stock
@@ -175,6 +177,7 @@ WRONG = [
     ("surveys", "520000,45000", "520000,0", "row 3: the standard error is zero"),
     ("surveys", "2016,", "16,", "row 4: year: 16 is not a year"),
     ("surveys", "year,pups", "year,pupz", "no column is headed pups"),
+    ("ice", "2016,0.8", "#REF!,0.8", "row 8: year: '#REF!' is not a number"),
     ("ice", "2016,0.8", "2016,80", "row 8: survival: 80 is too large"),
     ("reporting", "subsistence", "subsistance", "Did you mean 'subsistence'?"),
     ("reporting", "commercial,2011", "commercial,2015", "no reported shares for 2011"),
@@ -190,7 +193,7 @@ def test_wrong_data_are_refused_with_file_and_row(template, table, old, new, mes
 
 
 def test_all_problems_come_at_once(template):
-    for table, old, new, _ in (WRONG[0], WRONG[3], WRONG[8], WRONG[11]):
+    for table, old, new, _ in (WRONG[0], WRONG[3], WRONG[8], WRONG[12]):
         edit(template / f"{table}.csv", old, new)
     edit(template / "stock.toml", "quota_source", "quota_sorce")
     found = refusal(hb.load_stock, template)
@@ -204,6 +207,20 @@ def test_all_problems_come_at_once(template):
 def test_a_stock_needs_surveys(template):
     (template / "surveys.csv").write_text("year,pups,se\n")
     assert "there are no surveys rows" in refusal(hb.load_stock, template)
+
+
+def test_an_emptied_table_is_never_passed_over(template):
+    (template / "reporting.csv").write_text("source,from_year,pups,older\n")
+    with pytest.warns(hb.DataWarning, match="reporting.csv: this table has no rows"):
+        hb.load_stock(template)
+    (template / "reporting.csv").write_text("")
+    assert "reporting.csv: this is empty" in refusal(hb.load_stock, template)
+
+
+def test_a_settings_file_in_a_code_page_is_read_with_a_warning(template):
+    (template / "stock.toml").write_bytes('name = "Côte-Nord"\r\n'.encode("cp1252"))
+    with pytest.warns(hb.DataWarning, match="read as Windows-1252"):
+        assert hb.load_stock(template).name == "Côte-Nord"
 
 
 def test_a_rate_needs_a_stated_sample_size(template):

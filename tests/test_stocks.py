@@ -76,6 +76,17 @@ def test_dfo_files_may_have_other_years_in_their_names(shared, tmp_path):
     assert "could each be the pregnancy file" in refusal(hb.load_stock, folder)
 
 
+def test_a_file_of_one_value_a_line_never_shifts_unseen(shared, tmp_path):
+    folder = copy(shared / "data" / "dfo-2017", tmp_path)
+    clean, path = hb.load_stock(folder), folder / "prop-green-pup-1952.csv"
+    edit(path, "0.528\n", "0.528,\n\n")
+    with pytest.warns(hb.DataWarning, match="row 20: this empty line is not counted"):
+        assert hb.load_stock(folder) == clean
+    for old, new in (("0.528,", "NA"), ("NA", "#DIV/0!")):
+        edit(path, old, new)
+        assert "prop-green-pup-1952.csv, row 19" in refusal(hb.load_stock, folder)
+
+
 def test_dfo_workbooks(shared):
     with pytest.warns(hb.DataWarning) as caught:
         stock = hb.load_stock("nw-atlantic-2019")

@@ -15,6 +15,9 @@ from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, spec
 from harpbayes.stock import StockLike, load_stock
 
+# A rank needs far fewer draws than a quota does.
+_SHORT = {"chains": 2, "draws": 500, "retry": False}
+
 
 def _ranks(stock: dict, model: dict, truth_model: dict, options: dict) -> dict[str, Any]:
     from harpbayes.inference.simulate import simulate
@@ -29,7 +32,10 @@ def _ranks(stock: dict, model: dict, truth_model: dict, options: dict) -> dict[s
     for name in ("population", "pups"):
         pairs[f"last {name}"] = flat(fit.posterior[name])[:, -1], simulated.truth[name][-1]
     ranks = {name: float((draws < float(truth)).mean()) for name, (draws, truth) in pairs.items()}
-    return {"ranks": ranks, "converged": fit.converged}
+    health = fit._convergence
+    assert health is not None
+    mixed = health.numbers["max_rhat"] <= 1.05 and health.divergences < 0.01 * health.draws
+    return {"ranks": ranks, "mixed": mixed}
 
 
 def calibration(
@@ -45,7 +51,7 @@ def calibration(
     """Fit data simulated for a stock's design, and rank each truth among its posterior draws.
 
     The ranks are uniform if the computation is right. With a `truth_model` that differs from
-    `model`, they show what that mistake would do. Every fit counts, converged or not.
+    `model`, they show what that mistake would do. Every fit counts, however it mixed.
     """
     from scipy import stats
 
@@ -59,7 +65,9 @@ def calibration(
         "truth_model": spec.resolve(stock, truth_model or fitted).to_dict(),
     }
     seeds = np.random.default_rng(seed).integers(2**62, size=fits)
-    tasks = [shared | {"options": Options(seed=each, **sampler).to_dict()} for each in seeds]
+    tasks = [
+        shared | {"options": Options(seed=each, **_SHORT | sampler).to_dict()} for each in seeds
+    ]
     found = (study or Study())._map("Calibration", _ranks, tasks)
 
     ranks = pd.DataFrame(result["ranks"] for result in found)
@@ -74,7 +82,7 @@ def calibration(
         for name, column in ranks.items()
     )
     adjusted = table["uniform_p"] * len(table)
-    stray = sum(not result["converged"] for result in found)
+    stray = sum(not result["mixed"] for result in found)
     sentence = (
         f"Over {fits} simulated stocks, 95% intervals hold the truth in "
         f"{table['inside_95'].min():.0%} to {table['inside_95'].max():.0%} of fits. "
@@ -88,7 +96,10 @@ def calibration(
         sentence += (
             f"All ranks are consistent with uniform (lowest p {table['uniform_p'].min():.2g})."
         )
-    sentence += f" {stray} fits did not converge, and are counted all the same." * bool(stray)
+    sentence += (
+        f" {stray} fits mixed poorly (R-hat over 1.05, or 1% divergent), and are counted too."
+        * bool(stray)
+    )
 
     def draw(figure: Any) -> Any:
         figure, grid = plotting.panels(len(table), 4, figure)
@@ -106,5 +117,5 @@ def calibration(
         table,
         "Ranks of the truth among the posterior draws. Each bar belongs in the 99% band.",
         draw,
-        {"fits": fits, "not_converged": stray, "seed": seed, "ranks": ranks.to_dict("list")},
+        {"fits": fits, "mixed_poorly": stray, "seed": seed, "ranks": ranks.to_dict("list")},
     )

@@ -98,12 +98,12 @@ def read_plain(grid: Grid, columns: Sequence[Column], log: Log) -> list[Row]:
     """Read a table whose columns are known by their order, under any lines of text."""
     start = next((i for i, (_, cells) in enumerate(grid.rows) if is_number(cells[0])), 0)
     for number, cells in grid.rows[:start]:
-        if (
-            len(cells) == len(columns)
-            and re.search(r"\d\d", str(cells[0]))
-            and is_number(cells[-1])
-        ):
-            log.unreadable(grid.place.at(number), f"'{cells[0]}' is not a number. Correct it.")
+        rest = cells[1 : len(columns)]
+        if rest and len(cells) >= len(columns) and is_number(rest[0]):
+            what = f"{columns[0].name} is blank or not a number. Correct it."
+            log.unreadable(grid.place.at(number), what)
+        else:
+            log.warn(grid.place.at(number), "this row is taken for a title, and not used.")
     body = Grid(grid.place, grid.rows[start:], ",")
     return read_rows(body, columns, columns, log)
 

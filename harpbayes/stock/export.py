@@ -52,10 +52,11 @@ def _write_workbook(keys: Mapping, tables: Mapping[str, pd.DataFrame], path: Pat
     for key, value in keys.items():
         for each in value if isinstance(value, list) else [value]:
             settings.append([key, json.dumps(each) if isinstance(each, dict) else each])
-    sheets = {"stock": settings} | {
+    sheets = {
         name: [list(t.columns), *t.astype(object).where(t.notna(), None).to_numpy().tolist()]
         for name, t in tables.items()
     }
+    sheets["stock"] = settings
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, rows in sheets.items():

@@ -34,6 +34,8 @@ _MISSING = {
     "n.d.",
     "s.o.",
 }
+# A spreadsheet's error value, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
 _MOST_COLUMNS = limits.YEARS + 50
 
 
@@ -66,6 +68,10 @@ def _cell(value: Any) -> Any:
     return None if text.casefold() in _MISSING else text
 
 
+def is_missing(text: str) -> bool:
+    return _cell(text) is None
+
+
 def _filled(cells: list[Any]) -> bool:
     return any(cell is not None for cell in cells)
 
@@ -74,7 +80,7 @@ def _grid(place: Place, rows: Any, delimiter: str = "") -> Grid:
     kept = []
     for number, raw in rows:
         cells = [_cell(value) for value in raw[:_MOST_COLUMNS]]
-        if _filled(cells) and not str(cells[0]).startswith("#"):
+        if _filled(cells) and not _COMMENT.match(str(cells[0])):
             kept.append((number, cells))
         if len(kept) > limits.ROWS:
             raise InputError(f"{place}: over the limit of {limits.ROWS:,} rows. Shorten the table.")
@@ -95,7 +101,7 @@ def read_delimited(path: Path, delimiter: str | None = None) -> Grid:
     lines = text.split("\n")
     delimiter = delimiter or _delimiter(lines)
     # A quotation mark in a comment must not open a quoted cell.
-    bare = ("\n" if line.lstrip().startswith("#") else line + "\n" for line in lines)
+    bare = ("\n" if _COMMENT.match(line) else line + "\n" for line in lines)
     reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         return _grid(Place(str(path)), ((reader.line_num, row) for row in reader), delimiter)

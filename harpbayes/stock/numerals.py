@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 _SPACED = re.compile(_GROUPED.format(r"[\s'’]") + r"(?:[.,]\d*)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -20,7 +21,7 @@ _FORMS = {
 
 def _bare(text: str) -> tuple[float, str]:
     """Split off the sign, and close up groups parted by spaces."""
-    signed = re.fullmatch(r"([+\-−–]?)\s*(.*)", text, flags=re.DOTALL)
+    signed = re.fullmatch(r"([+\-−–]?)\s*(.*)", text.translate(_FULL_WIDTH), flags=re.DOTALL)
     sign, digits = signed.groups() if signed else ("", text)
     if _SPACED.fullmatch(digits):
         digits = re.sub(r"[\s'’]", "", digits)

@@ -1,16 +1,16 @@
 """The input folder of DFO's R model."""
 
-import itertools
 import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from harpbayes.files import read_text
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.columns import Column, Kind
-from harpbayes.stock.grid import Grid, read_delimited
+from harpbayes.stock.grid import Grid, is_missing, read_delimited
 from harpbayes.stock.layouts.common import conventions, matching, pick
-from harpbayes.stock.log import Log, Row
+from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.schema import TABLES, YEAR
 
 EXPECTS = "DFO's R-model files (raw-removal-*.csv, temppr_*.csv, ...)"
@@ -71,17 +71,19 @@ def _years_across(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
 
 
 def _one_a_line(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
-    """Here a row's position is its year or age, so none may be missing."""
-    rows = columns.read_plain(read_delimited(path, ";"), (Column(name, kind),), log)
-    lines = [row.place.row or 0 for row in rows]
-    steps = {after - before for before, after in itertools.pairwise(lines)}
-    if len(steps) > 1 and rows[0].place.at(None) not in log.incomplete:
-        gap = next(
-            a for a, b in zip(rows, lines[1:], strict=False) if b - (a.place.row or 0) > min(steps)
-        )
-        log.refuse(
-            gap.place, "the next line is empty, which would shift the rest. Fill or remove it."
-        )
+    """Here a row's position is its year or age, so none may be missing. R skips blank lines."""
+    place = Place(str(path))
+    lines = [line.strip(' \t,;"') for line in read_text(path).rstrip(" \t\n,;").split("\n")]
+    for number, text in enumerate(lines, start=1):
+        if text and is_missing(text):
+            what = "the value is missing, which would shift the rest. Give it."
+            log.unreadable(place.at(number), what)
+    if "" in lines:
+        log.warn(place.at(lines.index("") + 1), "this empty line is not counted as a year or age.")
+    cells = [(n, [str(row[0]).rstrip(","), *row[1:]]) for n, row in read_delimited(path, ";").rows]
+    rows = columns.read_plain(Grid(place, cells), (Column(name, kind),), log)
+    if not rows and place not in log.incomplete:
+        log.unreadable(place, "the file has no values. Give one a line.")
     return rows
 
 

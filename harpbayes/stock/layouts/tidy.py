@@ -71,13 +71,18 @@ def read_frames(frames: Mapping[str, pd.DataFrame], log: Log) -> Draft:
 
 def _sheet_settings(grid: Grid) -> StockSettings:
     """Rows of key and value. `assumptions` repeats, and `priors` is JSON."""
-    pairs = [[cell for cell in cells if cell is not None] for _, cells in grid.rows]
-    start = next((i + 1 for i, pair in enumerate(pairs) if key(pair[0]) == "key"), 0)
+    headers = ([key(cell) for cell in cells] for _, cells in grid.rows)
+    start, header = next(
+        ((i, h) for i, h in enumerate(headers) if {"key", "value"} <= set(h)), (0, [])
+    )
+    if not header:
+        raise InputError(f"{grid.place}: no columns are headed key and value. Add that header.")
     keys: dict[str, Any] = {}
-    for pair in pairs[start:]:
-        if len(pair) < 2:
+    for _, cells in grid.rows[start + 1 :]:
+        given = dict(zip(header, cells, strict=False))
+        if given.get("value") is None:
             continue
-        name, value = str(pair[0]).lower().replace(" ", "_"), pair[1]
+        name, value = str(given["key"]).lower().replace(" ", "_"), given["value"]
         if name == "assumptions":
             value = [*keys.get(name, []), value]
         elif name in ("priors", "format", "effective_sample_size"):
@@ -126,4 +131,10 @@ def _draft(origin: str, settings: StockSettings, grids: list[tuple[str, Grid]], 
             continue
         draft.places[name] = grid.place
         draft.tables[name] = columns.read_table(grid, TABLES[name].columns, log)
+        if not grid.rows:
+            log.unreadable(
+                grid.place, "this is empty, as after a failed export. Fill or remove it."
+            )
+        elif not draft.tables[name] and grid.place not in log.incomplete:
+            log.warn(grid.place, "this table has no rows.")
     return draft
