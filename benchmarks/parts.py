@@ -5,6 +5,7 @@ The fits are short (2 chains of 300 draws), as there are 40 of them. About 25 mi
 
 import argparse
 import warnings
+from pathlib import Path
 
 import pandas as pd
 
@@ -31,15 +32,18 @@ def score(name, stock, model, study):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", default="reports/state-space-parts.csv")
-    out = parser.parse_args().out
+    parser.add_argument("parts", nargs="*", help="default: all; rows already in --out are kept")
+    arguments = parser.parse_args()
+    out = Path(arguments.out)
     warnings.simplefilter("ignore")
     stock, whole = hb.load_stock("nw-atlantic-2019"), hb.load_model("state-space")
     models = {"density-dependent": hb.load_model(), "state-space": whole}
-    for part, on in whole.parts:
-        if on and part != "density_dependence":
-            models[f"without {part}"] = whole.with_parts(**{part: False})
-    rows = []
+    for part in arguments.parts or [part for part, _ in whole.parts][1:]:
+        models[f"without {part}"] = whole.with_parts(**{part: False})
+    rows = pd.read_csv(out).to_dict("records") if out.exists() else []
     for name, model in models.items():
+        if any(row["model"] == name for row in rows):
+            continue
         rows.append(score(name, stock, model, hb.checks.Study(workers=0, progress=False)))
         print(rows[-1], flush=True)
         pd.DataFrame(rows).to_csv(out, index=False)

@@ -34,12 +34,9 @@ def test_the_tac_is_the_largest_catch_that_meets_the_objective(bundled, reading)
 
 
 def test_the_stated_error_of_the_tac_matches_its_scatter_over_chains(fit_2013):
+    tree = fit_2013.tree.drop_nodes(["prior", "prior_predictive"])
     halves = [slice(None, 500), slice(500, None)]
-    parts = [
-        fit_2013.tree.isel(chain=[c], draw=h, missing_dims="ignore")
-        for c in range(4)
-        for h in halves
-    ]
+    parts = [tree.isel(chain=[c], draw=h) for c in range(4) for h in halves]
     found = [hb.Fit(part).tac("dfo-2014", seed=seed) for seed, part in enumerate(parts)]
     assert 0.4 < np.std([f.catch for f in found], ddof=1) / np.mean([f.mcse for f in found]) < 2
 
@@ -164,7 +161,8 @@ def test_the_readings_of_the_objective(bundled):
 
 def test_probabilities_are_rounded_to_their_error():
     event = np.random.default_rng(0).random((4, 1000)) < 0.8
-    assert chance(event) == (round(event.mean(), 3), 0.006)
+    assert chance(event).value == round(event.mean(), 3)
+    assert chance(event).mcse == pytest.approx(np.sqrt(0.8 * 0.2 / 4000), abs=0.001)
     assert chance(np.repeat(event[:, :50], 20, axis=1)).mcse >= 0.02
     assert str(chance(event | True)) == "over 99.9%"
 

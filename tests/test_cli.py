@@ -75,7 +75,7 @@ def test_project_repeats_its_last_catch(run, saved, bundled, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("assess nw-atlantic-2071", "Did you mean 'nw-atlantic-2017'?"),
+        ("assess nw-atlantik-2017", "Did you mean 'nw-atlantic-2017'?"),
         ("assess --model exponental", "Did you mean 'exponential'?"),
         ("assess --plans nowhere.toml", "no plans file has this name or path"),
         ("assess --until 1900", "no surveys"),

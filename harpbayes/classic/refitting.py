@@ -33,7 +33,7 @@ class Loop(Settings):
     """How the data are resampled and refitted. data/refit-presets.toml explains each key."""
 
     model: str = spec.DEFAULT
-    resampling: Literal["copula", "normal"] = "copula"
+    resampling: Literal["copula", "normal", "none"] = "copula"
     correlation: Share = 0.85
     draw_each_year: pydantic.StrictBool = True
     observed_from: Number = Field(40, ge=1)
@@ -41,6 +41,7 @@ class Loop(Settings):
     weights: Literal["errors", "spread"] = "errors"
     pregnancy_a_year_younger: pydantic.StrictBool | None = None
     bandwidths: tuple[Share, ...] | None = None
+    overdispersed: pydantic.StrictBool = False
     bounds: dict[Literal["alpha", "M", "K"], tuple[Number, Number]] = Field(default_factory=dict)
     replicates: Whole = Field(4000, ge=10)
 
@@ -62,7 +63,7 @@ def _resample_rates(inputs: Inputs, loop: Loop, rng: np.random.Generator) -> tup
     """Rates [year, class, replicate], and by year and class their SD and whether observed."""
     from scipy import special, stats
 
-    smoothed = smooth(inputs.stock, loop.bandwidths)
+    smoothed = smooth(inputs.stock, loop.bandwidths, overdispersed=loop.overdispersed)
     rate, sd, size = (
         wide(smoothed[["year", "age", n]]).to_numpy(copy=True) for n in ("rate", "sd", "size")
     )
@@ -75,6 +76,8 @@ def _resample_rates(inputs: Inputs, loop: Loop, rng: np.random.Generator) -> tup
         sd[cell] = np.sqrt(steadied * (1 - steadied) / row.examined)
 
     normal = _correlated(loop, (*rate.shape, loop.replicates), rng)
+    if loop.resampling == "none":
+        return np.broadcast_to(rate[..., None], normal.shape), sd, observed
     if loop.resampling == "normal":
         return (rate[..., None] + sd[..., None] * normal).clip(0, 1), sd, observed
     drawn = np.empty(normal.shape)

@@ -8,7 +8,7 @@ import pandas as pd
 from harpbayes.errors import InputError
 from harpbayes.stock import StockLike, load_stock
 
-BANDWIDTHS = np.arange(6, 21) * 0.05
+BANDWIDTHS = np.arange(6, 21) / 20
 _FEWEST = 6
 # Keeps a stretch with no pregnant female from sending the logit to minus infinity.
 _RIDGE = 1e-6
@@ -52,20 +52,28 @@ def _deviance(samples: pd.DataFrame, share: float) -> tuple[float, float]:
     return float(deviance), float((leverage * n * p * (1 - p)).sum())
 
 
-def _aic(samples: pd.DataFrame, share: float) -> float:
-    deviance, freedom = _deviance(samples, share)
-    return deviance + 2 * freedom
+def _by_aic(samples: pd.DataFrame) -> float:
+    """The bandwidth with the lowest AIC, allowing for over-dispersion about the closest fit.
+
+    The yearly rates really vary. Plain binomial AIC takes that for trend and chases it.
+    """
+    deviance, freedom = np.array([_deviance(samples, share) for share in BANDWIDTHS]).T
+    dispersion = max(1.0, deviance[0] / max(len(samples) - freedom[0], 1))
+    return float(BANDWIDTHS[np.argmin(deviance / dispersion + 2 * freedom)])
 
 
 def smooth(
-    stock: StockLike | None = None, bandwidths: Sequence[float] | None = None
+    stock: StockLike | None = None,
+    bandwidths: Sequence[float] | None = None,
+    *,
+    overdispersed: bool = False,
 ) -> pd.DataFrame:
     """Smoothed pregnancy by year and age, with 95% limits, held level after the last sample.
 
     Each age's bandwidth is the share of its samples in a neighbourhood: by default that with the
-    lowest AIC. The limits allow for over-dispersion (the deviance for each degree of freedom left),
-    as those stored by DFO's program do. `size` is the sample size whose binomial variance equals
-    the smoother's.
+    lowest AIC. `size` is the sample size whose binomial variance equals the smoother's. If
+    `overdispersed`, that variance is scaled by the deviance for each degree of freedom left, which
+    brings the limits near those that DFO's program stores.
     """
     from scipy.special import expit
 
@@ -84,15 +92,13 @@ def smooth(
         )
     parts = []
     for index, (age, samples) in enumerate(by_age.items()):
-        if bandwidths is None:
-            share = float(BANDWIDTHS[np.argmin([_aic(samples, each) for each in BANDWIDTHS])])
-        else:
-            share = bandwidths[index]
+        share = _by_aic(samples) if bandwidths is None else bandwidths[index]
         logit, se, _ = _local(
             samples, stock.years.clip(max=samples["year"].max()).astype(float), share
         )
-        deviance, freedom = _deviance(samples, share)
-        se = se * np.sqrt(deviance / max(len(samples) - freedom, 1))
+        if overdispersed:
+            deviance, freedom = _deviance(samples, share)
+            se = se * np.sqrt(deviance / max(len(samples) - freedom, 1))
         rate, lower, upper = expit(logit + np.array([[0], [-1.96], [1.96]]) * se)
         sd = np.maximum((upper - lower) / (2 * 1.96), 1e-6)
         size = np.round(rate * (1 - rate) / sd**2).clip(1, samples["examined"].sum())

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,10 @@ def _named(name: str, *, corrected: bool = True) -> Stock:
     return load_stock(name if corrected else folder)
 
 
+def _refit(stock: Stock, preset: str, **settings: Any) -> assessment.Fit:
+    return refitting.refit(stock, preset, seed=SEED, progress=False, **settings)
+
+
 def _cadigan() -> Found:
     found: Found = {}
     for number in (1, 2):
@@ -59,7 +64,7 @@ def _cadigan() -> Found:
     }
 
 
-def warren_inputs(recent: Stock) -> tuple[Stock, pd.DataFrame]:
+def _warren_inputs(recent: Stock) -> tuple[Stock, pd.DataFrame]:
     """The 1997 paper's data and pregnancy blocks, as nearly as they can be had.
 
     It prints no catches: to 1990 they are the 1993 paper's, and for 1991 to 1993 the hunts of
@@ -100,7 +105,7 @@ def warren_inputs(recent: Stock) -> tuple[Stock, pd.DataFrame]:
 
 
 def _warren() -> Found:
-    stock, blocks = warren_inputs(_named("nw-atlantic-2017"))
+    stock, blocks = _warren_inputs(_named("nw-atlantic-2017"))
     result = warren_1997.warren(stock, blocks=blocks, replicates=2000, seed=SEED)
     last, sds = result.estimate.trajectory.iloc[-1], result.draws.groupby("method").std()
     return {
@@ -117,37 +122,47 @@ def _warren() -> Found:
     }
 
 
-def stock_2010(recent: Stock) -> Stock:
+def _stock_2010(recent: Stock) -> Stock:
     """The 2010 paper's span: from 1960, the surveys of 1978 to 2004, and pregnancy to 2001."""
     stock = recent.until(2008).since(1960).without_survey(1960).without_survey(2008)
     return stock._with({"pregnancy": stock.table("pregnancy").query("year <= 2001")}, "to 2001")
 
 
 def _hammill_2010() -> Found:
-    fit = refitting.refit(
-        stock_2010(_named("nw-atlantic-2017")), "2010", replicates=2000, seed=SEED, progress=False
-    )
-    alpha, M = fit._parameter("alpha"), fit._parameter("M")
-    return {
-        "M": M.mean(),
-        "SD of M": M.std(),
-        "correlation of alpha and M": np.corrcoef(alpha, M)[0, 1],
-    }
+    stock, found = _stock_2010(_named("nw-atlantic-2017")), dict[str, float]()
+    for resampling, words in (("normal", ""), ("none", ", surveys alone resampled")):
+        fit = _refit(stock, "2010", replicates=1000, resampling=resampling)
+        alpha, M = fit._parameter("alpha"), fit._parameter("M")
+        found |= {
+            f"M{words}": M.mean(),
+            f"SD of M{words}": M.std(),
+            f"correlation of alpha and M{words}": np.corrcoef(alpha, M)[0, 1],
+        }
+    return found
 
 
-def _hammill_2014() -> Found:
-    fit = assessment.fit(_named("nw-atlantic-2017").until(2013), seed=SEED, progress=False)
-    if not fit.converged:
-        return {}
-    means = fit.posterior[["M", "K", "population", "pups", "pregnancy"]].mean(("chain", "draw"))
-    heavy = fit.project(1_100_000, "dfo-2014", years=5).draws.sel(year=2018)
+def _estimates_2014(fit: assessment.Fit) -> Found:
+    means = fit.posterior[["M", "K", "population", "pups"]].mean(("chain", "draw"))
     return {
         "M": float(means["M"]),
         "K": float(means["K"]),
         "total 2012": float(means["population"].sel(year=2012)),
         "pups 2012": float(means["pups"].sel(year=2012)),
         "N_max": fit.reference_levels()["mean"][0],
-        "mature pregnancy, last 10 years": float(means["pregnancy"][-10:, -1].mean()),
+    }
+
+
+def _loop_2014() -> Found:
+    return _estimates_2014(_refit(_named("nw-atlantic-2017").until(2013), "2014", replicates=500))
+
+
+def _hammill_2014() -> Found:
+    fit = assessment.fit(_named("nw-atlantic-2017").until(2013), seed=SEED, progress=False)
+    if not fit.converged:
+        return {}
+    heavy = fit.project(1_100_000, "dfo-2014", years=5).draws.sel(year=2018)
+    return _estimates_2014(fit) | {
+        "mature pregnancy, last 10 years": float(fit.posterior["pregnancy"][..., -10:, -1].mean()),
         "total 2018 at 1.1 million a year": float(heavy["population"].mean()),
         "pups 2018 at 1.1 million a year": float(heavy["pups"].mean()),
         "TAC": fit.tac("dfo-2014").catch,
@@ -158,9 +173,7 @@ def _hammill_2014() -> Found:
 
 
 def _dfo_r() -> Found:
-    fit = refitting.refit(
-        _named("nw-atlantic-2017", corrected=False), "dfo-r", seed=SEED, progress=False
-    )
+    fit = _refit(_named("nw-atlantic-2017", corrected=False), "dfo-r")
     table = fit.parameters().set_index("parameter")
     return table["mean"].to_dict() | table["sd"].add_prefix("SD of ").to_dict()
 
@@ -208,6 +221,7 @@ SOURCES: dict[str, Callable[[], Found]] = {
     "1997": _warren,
     "2010": _hammill_2010,
     "2014": _hammill_2014,
+    "2014-loop": _loop_2014,
     "dfo-r": _dfo_r,
     "white-sea": lambda: _ices("white-sea"),
     "greenland-sea-hooded": lambda: _ices("greenland-sea-hooded"),
