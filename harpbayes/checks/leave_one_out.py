@@ -3,7 +3,7 @@
 An observation that pins down its own year's effect moves the posterior too far for importance
 sampling, and its Pareto k is high. No importance-sampled number is shown for such a row. It is
 either refitted, which is exact, or judged by the mixed predictive check of Marshall and
-Spiegelhalter (2003), which draws that year's effect afresh and needs no weights.
+Spiegelhalter (2003), which integrates that year's effect out.
 """
 
 import functools
@@ -21,24 +21,29 @@ from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
 
 GOOD_K = 0.7
+_MIXED_DRAWS = 400
+_NODES = np.linspace(-7, 7, 57)
 
 
-def _fresh_years(fit: Posterior, rows: pd.DataFrame) -> np.ndarray:
-    """Expected values [draw, observation], had each sample's year had another effect."""
-    from scipy.special import expit, logit, ndtri
+def _mixed(fit: Posterior, row: Any, rates: np.ndarray) -> tuple[float, float]:
+    """A sample's chances of being below and at most what it was, with its year's effect unknown.
 
-    means = observations.expected(fit)
-    if "epsilon" not in fit.posterior:
-        return means
-    sampled = (rows["series"] != SURVEY).to_numpy()
-    # Evenly spaced quantiles reach further into the tails than as many random draws.
-    normal = ndtri((np.random.default_rng(fit.seed).permutation(len(means)) + 0.5) / len(means))
-    change = (fit._parameter("sigma") * normal)[:, None] - flat(fit.posterior["epsilon"])
-    mature = rows["series"].str.endswith("+").to_numpy()[sampled]
-    loading = np.where(mature, 1.0, fit._parameter("lambda")[:, None])
-    years = rows["year"].to_numpy()[sampled] - fit.years[0]
-    means[:, sampled] = expit(logit(means[:, sampled]) + loading * change[:, years])
-    return means
+    Each draw is weighted down by how well it explains the sample, or an outlier would excuse
+    itself by widening sigma. Those weights are mild, since the year's effect is integrated out.
+    """
+    from scipy.special import expit, logit
+
+    some = slice(None, None, max(1, len(rates) // _MIXED_DRAWS))
+    change = np.outer(_NODES, fit._parameter("sigma")[some])
+    change -= flat(fit.posterior["epsilon"].sel(year=row.year))[some]
+    loading = 1.0 if row.series.endswith("+") else fit._parameter("lambda")[some]
+    fresh = expit(logit(rates[some]) + loading * change)
+    cdfs = observations.cdfs(pd.DataFrame([row]), fresh.reshape(-1, 1))
+    below, at_most = (np.average(c.reshape(fresh.shape), 0, np.exp(-(_NODES**2) / 2)) for c in cdfs)
+    weights = 1 / np.maximum(at_most - below, 1e-300)
+    # Truncated importance sampling (Ionides 2008), so that no one draw decides.
+    weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
+    return np.average(below, weights=weights), np.average(at_most, weights=weights)
 
 
 @functools.lru_cache(maxsize=1)
@@ -51,21 +56,16 @@ def _pointwise(fit: Posterior) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore"):
         log_weights, k = array_stats.psislw(np.ascontiguousarray(log_likelihood.T))
     rows["pareto_k"], good = k, k <= GOOD_K
-    rows["method"] = np.where(good, "PSIS", "mixed")
+    rows["method"] = np.where(good, "PSIS", "none")
     rows["elpd"] = np.where(good, logsumexp(log_weights + log_likelihood.T, axis=1), np.nan)
 
-    weighted = (
-        np.exp(log_weights).T * cdf for cdf in observations.cdfs(rows, observations.expected(fit))
-    )
-    rows["below"], rows["at_most"] = (each.sum(axis=0) for each in weighted)
-    mixed = observations.cdfs(rows[~good], _fresh_years(fit, rows)[:, ~good])
-    rows.loc[~good, ["below", "at_most"]] = np.column_stack([cdf.mean(axis=0) for cdf in mixed])
-    # A survey has no effect of its own to draw afresh.
-    rows.loc[~good & (rows["series"] == SURVEY), ["method", "below", "at_most"]] = (
-        "none",
-        np.nan,
-        np.nan,
-    )
+    means = observations.expected(fit)
+    for name, cdf in zip(("below", "at_most"), observations.cdfs(rows, means), strict=True):
+        rows[name] = np.where(good, (np.exp(log_weights).T * cdf).sum(axis=0), np.nan)
+    # A survey has no effect of its own to integrate out.
+    for row in rows[~good & (rows["series"] != SURVEY)].itertuples():
+        mixed = _mixed(fit, row, means[:, row.Index])
+        rows.loc[row.Index, ["method", "below", "at_most"]] = "mixed", *mixed
     return rows
 
 
@@ -216,7 +216,7 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
     sentence += f" (p {min(p, 1):.2g})."
     if mixed := int((rows["method"] == "mixed").sum()):
         sentence += (
-            f" For {mixed} with a high Pareto k, the year's effect was drawn afresh instead."
+            f" For {mixed} with a high Pareto k, the year's effect was integrated out instead."
         )
 
     if left_out := len(every) - len(rows):

@@ -146,7 +146,13 @@ class Stock(display.Shown):
                 f"Choose {self.years[-1]} or earlier, or add the missing years."
             )
         kept = {n: t[t["year"] <= year] for n, t in self._tables.items() if "year" in t}
-        return self._with(kept, f"up to {year}")
+        later = [n for n in _SCHEDULES if kept[n].empty and len(self._tables[n])]
+        stock = self._with({n: t for n, t in kept.items() if n not in later}, f"up to {year}")
+        if later:
+            return stock._noting(
+                f"Rows after {year} are kept for {', '.join(later)}: none is earlier."
+            )
+        return stock
 
     def since(self, year: int) -> "Stock":
         """The stock with its modelled years starting in `year`."""
@@ -163,9 +169,9 @@ class Stock(display.Shown):
         stock = self._with({"surveys": surveys[surveys["year"] != year]}, f"without {year}")
         return stock._noting(f"The {year} survey is left out.")
 
-    def _noting(self, assumption: str, **changes: Any) -> "Stock":
+    def _noting(self, assumption: str) -> "Stock":
         stated = (*self.settings.assumptions, assumption)
-        return replace(self, settings=self.settings.replace(assumptions=stated, **changes))
+        return replace(self, settings=self.settings.replace(assumptions=stated))
 
     def _with(self, tables: Mapping[str, pd.DataFrame], how: str) -> "Stock":
         """Swap in tables that need no checking, being made from checked ones."""
