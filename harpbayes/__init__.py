@@ -1,9 +1,19 @@
 """Bayesian age-structured assessment and harvest advice for seals."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from harpbayes.cache import shelter_libraries
+
+if TYPE_CHECKING:
+    from harpbayes import checks, classic, figures
+    from harpbayes.advice import Assumptions, Objective, Plan, Plans, load_plans
+    from harpbayes.assessment import Fit, fit, load_fit
+    from harpbayes.errors import ConvergenceWarning, DataWarning, InputError
+    from harpbayes.inference.simulate import simulate
+    from harpbayes.model import ModelSpec, Prior, load_model
+    from harpbayes.model.build import build_model
+    from harpbayes.stock import Stock, load_stock
 
 shelter_libraries()
 

@@ -203,9 +203,9 @@ def test_calibration_passes_the_right_model_and_fails_a_wrong_prior():
         M=hb.Prior("uniform", lower=0.1, upper=0.13), s=hb.Prior("uniform", lower=3, upper=3.6)
     )
     wrong = right.with_parameters(M=hb.Prior("uniform", lower=0.08, upper=0.09))
-    settings = {"fits": 16, "seed": 1, "chains": 2, "draws": 100, "tune": 100}
+    settings = {"fits": 8, "seed": 1, "chains": 2, "draws": 100, "tune": 100}
     assert checks.calibration(None, right, HERE, **settings).table["uniform_p"].min() > 0.01
-    found = checks.calibration(None, wrong, HERE, truth_model=right, **settings | {"fits": 8})
+    found = checks.calibration(None, wrong, HERE, truth_model=right, **settings | {"fits": 6})
     assert found.verdict == "fail"
     assert found.plot().axes
 

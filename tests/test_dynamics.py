@@ -156,6 +156,20 @@ def test_solve_meets_its_aim_from_a_lost_herd():
     assert math.exp(x) == pytest.approx(3, rel=1e-7)
 
 
+def test_the_kernel_rounds_alike_wherever_its_arrays_lie():
+    herd = random_herd(0, 40, 20, False)._replace(
+        pregnancy=np.full((40, 20), 0.37), first_age=np.array(1)
+    )
+    weights, held, seen = weights_for(herd), [], set()
+    for size in range(1, 2000):
+        held.append(np.empty(size % 80))
+        packed = ops._packed(tuple(np.array(value) for value in herd), False)
+        outputs = kernel.forward(packed)
+        held.append(kernel.adjoint(packed, *outputs, *weights)[size % 7])
+        seen.add(outputs[0].tobytes() + kernel.adjoint(packed, *outputs, *weights)[0].tobytes())
+    assert len(seen) == 1
+
+
 def test_kernel_refuses_arrays_that_disagree():
     herd = random_herd(1, 10, 8, False)
     with pytest.raises(ValueError, match="do not agree"):

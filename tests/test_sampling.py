@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from conftest import fitted, refusal
+from pytensor.compile.mode import Mode
 
 import harpbayes as hb
 from harpbayes.inference import compiled, nuts
@@ -144,7 +145,7 @@ def coordinates():
 def test_the_coordinates_leave_the_pymc_density_unchanged(coordinates):
     geometry, points = coordinates
     model, steps = geometry.layout.model, 1e-4 * np.eye(geometry.size)
-    logp = model.compile_logp(mode=compiled.UNCOMPILED)
+    logp = model.compile_logp(mode=Mode("py", "fast_compile"))
     gaps = []
     for point in points:
         jacobian = (geometry.values(point + steps) - geometry.values(point - steps)) / 2e-4

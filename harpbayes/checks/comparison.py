@@ -32,10 +32,9 @@ def variants(fit: Posterior) -> dict[str, Variant]:
     stock, model = fit.stock, fit.model
     found: dict[str, Variant] = {}
     for name in ("gamma", "theta"):
-        value = model.priors[name].value if name in model.needed else None
-        for factor in (2 / 3, 3 / 2) if value else ():
-            changed = (value or 0) * factor
-            found[f"{name} = {changed:.3g}"] = model.with_parameters(**{name: changed})
+        if name in model.needed and (value := model.priors[name].value):
+            for changed in (value * 2 / 3, value * 3 / 2):
+                found[f"{name} = {changed:.3g}"] = model.with_parameters(**{name: changed})
     shares = stock.table("reporting")
     if (shares[["pups", "older"]] < 1).any(axis=None):
         for label, factor in _LOSSES.items():

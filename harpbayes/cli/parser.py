@@ -51,7 +51,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "until": {"type": int, "metavar": "YEAR", "help": "use the data up to this year"},
     "since": {"type": int, "metavar": "YEAR", "help": "start the model in this year"},
     "seed": {"type": int, "metavar": "N", "help": "default: the fit's own, else a new one, stored"},
-    "out": {"default": "out", "metavar": "DIR", "help": "where results go (default: out)"},
+    "out": {"default": "out", "metavar": "DIR", "help": "where results go (default: %(default)s)"},
     "quiet": {"action": "store_true", "help": "show no progress"},
     "engine": {
         "choices": ("kernel", "scan"),
@@ -115,6 +115,9 @@ def _command(group: Any, name: str, run: str, about: str, *flags: str, takes: st
         parser.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
     for flag in flags:
         parser.add_argument(f"--{flag}", **_FLAGS[flag])
+    if "out" in flags and name not in ("assess", "fit"):
+        # Its summary must not replace that of the fit that it reads.
+        parser.set_defaults(out=f"out/{name}")
     return parser
 
 

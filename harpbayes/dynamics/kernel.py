@@ -9,11 +9,29 @@ from numba import njit
 
 from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS, FEMALE_SHARE, TINY, Array
 
-# Sums may be reordered, so that they vectorise; infinities and NaNs keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "cache": True}
+# A loop that writes is vectorised or not by where its arrays happen to lie in memory. With fast
+# maths its rounding, and so a seeded fit, would change from run to run. Only pure sums get it.
+_OPTIONS = {"fastmath": False, "error_model": "numpy", "cache": True}
+_SUMS = _OPTIONS | {"fastmath": {"reassoc"}}
 _MOST_STEPS = 60
 # The secant rule's last step is this small, and leaves an error far smaller.
 _LAST_STEP = 1e-5
+
+
+@njit(**_SUMS)
+def _sum(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@njit(**_SUMS)
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @njit(**_OPTIONS)
@@ -58,10 +76,9 @@ def _run(herd: tuple, start: Array, numbers: Array, rates: Array) -> None:
     _, pregnancy, kill, pup_before, pup_after, before, after = herd[:7]
     inverse_K, theta, max_pregnancy, first_age, by_age = herd[7:]
     oldest, last = len(before), pregnancy.shape[1] - 1
-    total = 0.0
+    total = _sum(start)
     for a in range(oldest + 1):
         numbers[0, a] = start[a]
-        total += start[a]
     for t in range(len(numbers)):
         D = _floor(1.0 - _pressure(total, inverse_K, theta)[2], CROWDING_SOFTNESS)[0]
         if t > 0:
@@ -74,25 +91,20 @@ def _run(herd: tuple, start: Array, numbers: Array, rates: Array) -> None:
                     left = _escape(numbers[t - 1, a + 1] * before[a], kill[t - 1, a + 1])[0]
                     numbers[t, min(a + 2, oldest)] += left * after[a]
             else:
-                exposed = 0.0
-                for a in range(oldest):
-                    exposed += numbers[t - 1, a + 1] * before[a]
+                exposed = _dot(numbers[t - 1, 1:], before)
                 share = _escape(exposed, kill[t - 1, 1])[0] / (exposed + TINY)
                 for a in range(oldest - 1):
                     numbers[t, a + 2] = numbers[t - 1, a + 1] * before[a] * after[a] * share
                 plus = numbers[t - 1, oldest] * before[oldest - 1] * after[oldest - 1]
                 numbers[t, oldest] += plus * share
 
-        pregnant = young = mature = 0.0
+        pregnant, young, mature = 0.0, 0.0, _sum(numbers[t, first_age + last :])
         for a in range(first_age - 1):
             young += numbers[t, a + 1]
         for c in range(last):
             rates[t, c] = pregnancy[t, c]
             young += numbers[t, first_age + c]
             pregnant += numbers[t, first_age + c] * pregnancy[t, c]
-        older = numbers[t, first_age + last :]
-        for a in range(len(older)):
-            mature += older[a]
         rate = pregnancy[t, last]
         if max_pregnancy >= 0:
             ratio = D * (1.0 - max_pregnancy) / (1.0 - max_pregnancy * D)
@@ -124,9 +136,8 @@ def adjoint(herd: tuple, numbers: Array, rates: Array, d_numbers: Array, d_rates
     d_now, d_past = np.zeros(oldest + 2), np.zeros(oldest + 2)
 
     for t in range(len(numbers) - 1, -1, -1):
-        past, total = numbers[t - 1] if t > 0 else start, 0.0
-        for a in range(oldest + 1):
-            total += past[a]
+        past = numbers[t - 1] if t > 0 else start
+        total = _sum(past)
         ratio, log, power = _pressure(total, inverse_K, theta)
         D, D_slope, _ = _floor(1.0 - power, CROWDING_SOFTNESS)
 
@@ -136,10 +147,9 @@ def adjoint(herd: tuple, numbers: Array, rates: Array, d_numbers: Array, d_rates
         for c in range(last):
             d_pregnancy[t, c] = d_rates[t, c] + d_pregnant * numbers[t, first_age + c]
             d_now[first_age + c] += d_pregnant * rates[t, c]
-        older, d_older = numbers[t, first_age + last :], d_now[first_age + last :]
-        mature, d_each = 0.0, d_pregnant * rates[t, last]
-        for a in range(len(older)):
-            mature += older[a]
+        mature, d_each = _sum(numbers[t, first_age + last :]), d_pregnant * rates[t, last]
+        d_older = d_now[first_age + last :]
+        for a in range(len(d_older)):
             d_older[a] += d_each
         d_rate, d_D = d_rates[t, last] + d_pregnant * mature, 0.0
         if max_pregnancy >= 0:
@@ -176,9 +186,8 @@ def adjoint(herd: tuple, numbers: Array, rates: Array, d_numbers: Array, d_rates
                     d_before[a] += d_left * by_exposed * past[a + 1]
                     d_past[a + 1] = d_left * by_exposed * before[a]
             else:
-                exposed = d_share = 0.0
+                exposed, d_share = _dot(past[1:], before), 0.0
                 for a in range(oldest):
-                    exposed += past[a + 1] * before[a]
                     d_share += d_now[a + 2] * past[a + 1] * before[a] * after[a]
                 left, by_exposed, by_catch = _escape(exposed, kill[t - 1, 1])
                 share, d_left = left / (exposed + TINY), d_share / (exposed + TINY)
@@ -223,10 +232,7 @@ def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
         for a in range(len(start)):
             start[a] = herd[0][a] + size * slope[a]
         _run(herd, start, numbers, rates)
-        miss = pull * x - target
-        for t in range(years):
-            for a in range(len(start)):
-                miss += weights[t, a] * numbers[t, a]
+        miss = _dot(weights.ravel(), numbers.ravel()) + pull * x - target
         if step > 0 and (miss - previous_miss) / (x - previous) > 0:
             rise = (miss - previous_miss) / (x - previous)
         low, high = (low, x) if miss > 0 else (x, high)
@@ -241,7 +247,4 @@ def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
             x = (low + high) / 2
 
     gradient = adjoint((start, *herd[1:]), numbers, rates, weights, np.zeros(rates.shape))
-    rise = pull
-    for a in range(len(start)):
-        rise += size * gradient[0][a] * slope[a]
-    return x, gradient, rise
+    return x, gradient, pull + size * _dot(gradient[0], slope)
