@@ -52,7 +52,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 class _Checked(ModelMetaclass):
     """A value made in Python is refused in the same words as one read from a file."""
 
-    def __call__(cls, *args: Any, **keys: Any) -> Any:
+    def __call__(cls: Any, *args: Any, **keys: Any) -> Any:
         leading = cls.model_config.get("json_schema_extra") or {}
         names = leading.get("positional", [])
         if len(args) > len(names):

@@ -12,6 +12,7 @@ from harpbayes.advice import tables, tac
 from harpbayes.advice.chance import Chance, chance
 from harpbayes.advice.plans import Plan
 from harpbayes.advice.projection import LEVELS, Projection, Setting
+from harpbayes.advice.tac import TAC
 from harpbayes.errors import InputError
 from harpbayes.inference.posterior import summarise
 from harpbayes.stock import Stock
@@ -109,8 +110,8 @@ class Advice(display.Shown):
     zone: str
     above: dict[str, Chance]
     levels: pd.DataFrame
-    tac: tac.TAC | None
-    recovery: tac.TAC | None
+    tac: TAC | None
+    recovery: TAC | None
     pbr: PBR
     basis: str
     advised: float
@@ -190,7 +191,7 @@ def reference_levels(setting: Setting) -> pd.DataFrame:
     )
 
 
-def by_zone(setting: Setting) -> tuple[str, dict[str, Chance], tac.TAC | None]:
+def by_zone(setting: Setting) -> tuple[str, dict[str, Chance], TAC | None]:
     """Where the herd more likely than not stands in the last fitted year, and its catch there."""
     now = setting.fit.posterior["population"].values[..., -1] / setting.n_max
     above = {name: chance(now >= share) for name, share in LEVELS.items()}

@@ -229,11 +229,7 @@ class ModelSpec(Shown, Settings):
         for part, key in (("age_mortality", "prime_age"), ("age_samples", "age_samples_from")):
             if not getattr(self.parts, part):
                 del structure[key]
-        unused = [
-            name
-            for name, prior in dict(self.parameters).items()
-            if prior and name not in self.needed
-        ]
+        unused = [n for n in PARAMETERS if getattr(self.parameters, n) and n not in self.needed]
         return [
             f"Model {self.name}. {self.description}".strip(),
             "Structure: " + "; ".join(f"{key} = {value}" for key, value in structure.items()) + ".",
