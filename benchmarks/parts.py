@@ -1,6 +1,6 @@
 """Which parts of the state-space model earn their place: hindcasts with each one switched off.
 
-The fits are short (2 chains of 300 draws), as there are 40 of them. About 25 minutes on one core.
+The fits are short (2 chains of 300 draws), as each part needs four, and its own compiling.
 """
 
 import argparse

@@ -165,7 +165,7 @@ def fit(
 
     `model` is a name, a file or a ModelSpec; by default the stock's own choice, else
     density-dependent. `pymc_model` is that model from `build_model`, with your additions.
-    `sampler` may set draws, tune, chains, cores, target_accept and retry, but should not need to.
+    `sampler` may set draws, tune, chains, cores, target_accept, max_depth and retry.
     A fit that has not converged is still returned, with a ConvergenceWarning.
     """
     stock = load_stock(stock)

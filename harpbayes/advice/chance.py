@@ -15,9 +15,8 @@ class Chance(NamedTuple):
     def __str__(self) -> str:
         decimals = max(places(self.mcse) - 2, 0)
         if self.value in (0, 1):
-            # The rule of three: a 95% bound for what was never seen.
-            bound = 3 * self.mcse
-            bound = math.ceil(bound * 10 ** places(bound)) / 10 ** places(bound)
+            # The rule of three gives a 95% bound for what was never seen.
+            bound = min(10 ** math.ceil(math.log10(3 * self.mcse)), max(0.1, 3 * self.mcse))
             return f"over {100 - 100 * bound:.6g}%" if self.value else f"under {100 * bound:.6g}%"
         return f"{self.value:.{decimals}%} (± {100 * self.mcse:.{decimals}f})"
 

@@ -32,6 +32,7 @@ class Options(Settings):
     chains: Whole = Field(4, ge=2, le=64)
     cores: Whole | None = Field(None, ge=1)
     target_accept: Number = Field(0.95, gt=0, lt=1)
+    max_depth: Whole = Field(10, ge=1, le=15)
     retry: pydantic.StrictBool = True
 
 

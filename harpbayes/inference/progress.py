@@ -25,7 +25,7 @@ def bar(what: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
 
         def report(done: int) -> None:
             nonlocal last
-            if time.monotonic() - last > _QUIET_SECONDS:
+            if done < total and time.monotonic() - last > _QUIET_SECONDS:
                 last = time.monotonic()
                 filled = "#" * (20 * done // total)
                 print(f"{what} [{filled:20}] {done:,} of {total:,}", file=sys.stderr)

@@ -61,6 +61,7 @@ def sample[P: Posterior](
                     on_progress=advance,
                     draws=options.draws,
                     chains=options.chains,
+                    maxdepth=options.max_depth,
                     cores=options.cores or min(options.chains, _cores()),
                     **settings,  # type: ignore[arg-type]
                 )
@@ -96,9 +97,12 @@ def sample[P: Posterior](
     if with_prior:
         groups |= _prior_groups(layout, derived, inputs, rng)
     if added := [rv.name for rv in model.observed_RVs if rv.name not in _OWN_OBSERVATIONS]:
-        more = pm.sample_posterior_predictive(
-            posterior[free], model, var_names=added, random_seed=rng, progressbar=False
-        )
+        with warnings.catch_warnings():
+            # PyMC suspects that the data changed, as it is not shown them. They have not.
+            warnings.filterwarnings("ignore", "The following trace variables were implicitly")
+            more = pm.sample_posterior_predictive(
+                posterior[free], model, var_names=added, random_seed=rng, progressbar=False
+            )
         groups["posterior_predictive"] = groups["posterior_predictive"].assign(
             more["posterior_predictive"].to_dataset().data_vars
         )
