@@ -16,7 +16,7 @@ from harpbayes.model import ModelLike, spec
 from harpbayes.stock import StockLike, load_stock
 
 # A rank needs far fewer draws than a quota does. The depth is held down because a few herds from
-# the prior sit at K, where trees grow so deep that one fit would outlast fifty others.
+# the prior make trees grow so deep that one fit would outlast fifty others.
 _SHORT = {"chains": 2, "draws": 500, "max_depth": 7, "retry": False}
 
 

@@ -128,8 +128,11 @@ def read_rows(
 ) -> list[Row]:
     numeric = [i for i, column in enumerate(layout) if column and column.kind != "text"]
     mark = numerals.decimal_mark(c[i] for _, c in grid.rows for i in numeric if i < len(c))
+    # In a single column a row's position is its meaning, so only its end can hold a remark.
+    last = max((n for n, cells in grid.rows if is_number(cells[0])), default=0)
     rows = []
     for number, cells in grid.rows:
+        remark = _is_remark(cells) and (len(layout) > 1 or number > last)
         place = grid.place.at(number)
         if grid.delimiter == "," and any(is_number(cell) for cell in cells[len(layout) :]):
             log.unreadable(
@@ -139,7 +142,7 @@ def read_rows(
             )
             continue
         given = {c.name: cell for c, cell in zip(layout, cells, strict=False) if c}
-        if all(cell is None for cell in given.values()) or _is_remark(cells):
+        if all(cell is None for cell in given.values()) or remark:
             log.warn(place, "this row is taken for a remark, and not used.")
         elif (row := _read_row(place, given, columns, mark, log)) is not None:
             rows.append(row)
