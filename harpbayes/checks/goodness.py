@@ -81,11 +81,11 @@ def posterior_predictive(fit: Posterior) -> Check:
         f"{value:.3f} for the {name}" for name, value in p.items()
     )
     if outcome != "pass":
-        sentence += (
-            f". The model does not reproduce the {min(p, key=lambda name: p[name])}: look first at "
-            f"{listed(rows['observation'], 3).split(' and ')[0]}, and allow for more "
-            "error than stated"
-        )
+        worst = min(p, key=lambda name: p[name])
+        sentence += f". The model does not reproduce the {worst}: allow for more error than stated"
+        if worst != "age samples":
+            own = rows[(rows["series"] == SURVEY) == (worst == "surveys")]
+            sentence += f", and look first at {listed(own['observation'].head(3))}"
     return Check(
         "posterior_predictive",
         outcome,
