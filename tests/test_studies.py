@@ -73,6 +73,7 @@ def test_an_interrupted_study_resumes(tmp_path, capsys):
     assert "resuming, 2 of 4 done" in capsys.readouterr().err
 
 
+@pytest.mark.slow  # it compiles from nothing
 def test_a_script_needs_no_main_guard_no_c_compiler_and_no_writable_home(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
