@@ -34,7 +34,7 @@ def mixing(fit):
     ess, seconds = table["ess_bulk"][main].min(), fit.run["seconds"]
     return {
         "divergences": fit._convergence.divergences,
-        "retries": len(fit.run["notes"]),
+        "retries": sum(note.startswith("Sampled again") for note in fit.run["notes"]),
         "max_rhat": table["r_hat"].max(),
         "min_ess": ess,
         "seconds": seconds,

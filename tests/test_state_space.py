@@ -114,7 +114,6 @@ def test_it_recovers_a_simulated_truth(fit):
         (totals["lower"] < made.truth["population"].values)
         & (made.truth["population"].values < totals["upper"])
     ).mean()
-    print(scores, inside, again.run["seconds"], again.run["notes"])
     assert again.converged
     assert max(map(abs, scores.values())) < 3.5
     assert inside > 0.8

@@ -1,15 +1,18 @@
 """Many fits: the same results anywhere, resumed, and surviving a lost worker."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
+import time
+import warnings
 from pathlib import Path
 
 import distributed
 import pytest
 from conftest import refusal
 
-from harpbayes import checks
+from harpbayes import checks, cores
 
 
 def dying_once():
@@ -89,3 +92,33 @@ def test_a_script_needs_no_main_guard_no_c_compiler_and_no_writable_home(tmp_pat
     environment = {"HOME": str(script / "home"), "PATH": str(tmp_path), "TMPDIR": str(tmp_path)}
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert done.stdout == "started\nretrospective True\n", done.stderr
+
+
+@pytest.fixture
+def three_cores(monkeypatch):
+    monkeypatch.setattr(cores, "count", lambda: 3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_short_jobs_are_shared_and_keep_their_order(three_cores):
+    numbers, processes = zip(
+        *cores.shared([lambda n=n: (n, os.getpid()) for n in range(7)]), strict=True
+    )
+    assert numbers == tuple(range(7))
+    assert len(set(processes)) == 3
+    assert cores.shared([]) == []
+
+
+@pytest.mark.parametrize("mishap", [lambda: os._exit(1), lambda: time.sleep(600)])
+def test_the_caller_does_what_a_dead_or_stuck_helper_did_not(three_cores, monkeypatch, mishap):
+    monkeypatch.setattr(cores, "_PATIENCE", 0.2)
+    caller = os.getpid()
+    assert cores.shared([lambda: os.getpid() == caller or mishap()] * 3) == [True] * 3
+    assert not [p for p in multiprocessing.active_children() if p.name.startswith("Fork")]
+
+
+def test_a_helpers_errors_and_warnings_reach_the_caller(three_cores):
+    with pytest.raises(ZeroDivisionError):
+        cores.shared([int, lambda: 1 / 0])
+    with pytest.warns(UserWarning, match="mind"):
+        cores.shared([int, lambda: warnings.warn("mind this", stacklevel=1)])

@@ -68,6 +68,12 @@ def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> s
     )
 
 
+def survival_on_ice(fit: Posterior, anomaly: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """w [year, draw] under each draw's own ice mortality, from anomalies [year, draw, area]."""
+    loss, power = (fit._parameter(name)[:, None] for name in ("ice_mortality", "ice_power"))
+    return vital.ice_survival(anomaly, share, loss, power)
+
+
 def replay(fit: Posterior, year: int) -> Course:
     """Project the fitted years from `year` with their own inputs."""
     return run(fitted_herd(fit, year), by_age=fit._inputs.by_age)
@@ -135,8 +141,7 @@ class _Drawer:
             return fit.stock.ice_survival[fit.years].to_numpy()[rows]
         shift, (anomaly, share) = self.assumptions.ice_anomaly_shift, self.inputs.ice
         self.assumed.append(("ice anomalies", f"a year of {span}, plus {shift:g}", self.stated))
-        loss, power = (fit._parameter(name)[:, None] for name in ("ice_mortality", "ice_power"))
-        return vital.ice_survival(anomaly[rows] + shift, share[-1], loss, power)
+        return survival_on_ice(fit, anomaly[rows] + shift, share[-1])
 
     def pup_mortality(self, climate: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
         value, change = self.fit._parameter, np.zeros(self.shape)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from harpbayes import display, plotting
+from harpbayes import cores, display, plotting
 from harpbayes.advice import tac
 from harpbayes.advice.plans import Plan
 from harpbayes.advice.projection import Projection, Setting
@@ -37,12 +38,13 @@ def tac_table(
     setting: Setting, pup_shares: Sequence[float], pregnancy: Sequence[int | str]
 ) -> pd.DataFrame:
     """The catch that stays above N70, by productivity and pup share (the 2014 Figure 6)."""
-    rows = []
-    for years in pregnancy:
-        for share in pup_shares:
-            found = tac.staying_above(setting.changed(pregnancy=years, pup_share=share))
-            name = "model" if years == "model" else f"last {years} years"
-            rows.append((name, share, found.catch, found.mcse, found.attainable))
+
+    def row(years: int | str, share: float) -> tuple:
+        found = tac.staying_above(setting.changed(pregnancy=years, pup_share=share))
+        name = "model" if years == "model" else f"last {years} years"
+        return name, share, found.catch, found.mcse, found.attainable
+
+    rows = cores.shared([partial(row, years, share) for years in pregnancy for share in pup_shares])
     return pd.DataFrame(rows, columns=["pregnancy", "pup_share", "tac", "mcse", "attainable"])
 
 

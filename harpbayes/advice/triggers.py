@@ -10,7 +10,6 @@ from harpbayes.advice import future, rule
 from harpbayes.advice.projection import Setting
 from harpbayes.errors import InputError
 from harpbayes.model.inputs import Inputs, interpolated, wide
-from harpbayes.model.vital import ice_survival
 from harpbayes.stock import Stock
 
 # Whether a trigger fires (None without data), and the finding in words.
@@ -81,8 +80,7 @@ class _Review:
         if fit.model.parts.ice:
             known = np.isin(years, self.newer.table("ice_anomalies")["year"])
             anomaly, share = (a[-len(years) :, None] for a in Inputs(self.newer, fit.model).ice)
-            loss, power = (fit._parameter(name)[:, None] for name in ("ice_mortality", "ice_power"))
-            w[known] = ice_survival(anomaly, share, loss, power)[known]
+            w[known] = future.survival_on_ice(fit, anomaly, share)[known]
         else:
             known = np.isin(years, self.newer.table("ice")["year"])
             w[known] = self.newer.ice_survival[years].to_numpy()[known, None]

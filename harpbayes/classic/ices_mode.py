@@ -28,17 +28,18 @@ def _numbers(inputs: Inputs, x: np.ndarray) -> np.ndarray:
     N_start, M, M0 = x
     structure, years = inputs.spec.structure, len(inputs.years) + 1
     earlier = start.stable_ages(N_start, M, M0, inputs.ages[:, None])
-    survivors = earlier * np.exp(-np.where(inputs.ages[:, None] == 0, M0, M))
+    older = vital.split(np.tile(M, (inputs.oldest, 1)), structure.older_hunt)
+    first = vital.a_year_on(earlier, 0.0, vital.split(M0[None], structure.pup_hunt), older)
     pup_before, pup_after = vital.split(np.tile(M0, (years, 1)), structure.pup_hunt)
     pup_before[:-1] *= inputs.stock.ice_survival.to_numpy()[:, None]
     rates = inputs.given_pregnancy[np.r_[: years - 1, -1], :, None]
     herd = step.Herd(
-        np.vstack([earlier[:1], step.grow_older(survivors)]),
+        first,
         np.broadcast_to(rates, (*rates.shape[:2], len(M))),
         inputs.kill[..., None],
         pup_before,
         pup_after,
-        *vital.split(M, structure.older_hunt),
+        *older,
         *(0.0, 1.0, -1.0, inputs.first_age),
     )
     return step.trajectory(herd)[0]

@@ -1,6 +1,8 @@
 """The command line: parse, call, print."""
 
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -16,6 +18,7 @@ from harpbayes.errors import ConvergenceWarning, DataWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _GRACE_SECONDS = 3.0
+_OBJECTS_PER_SWEEP = 100_000
 
 
 def _complain(kind: str, message: Any) -> None:
@@ -55,6 +58,18 @@ def _interruptible() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
+@contextlib.contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports, compiling and figures make millions of lasting objects, which are slow to sweep."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_SWEEP)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     os.environ.setdefault("MPLBACKEND", "agg")
@@ -62,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     module, function = arguments.run.split(":")
     try:
-        with _interruptible(), warnings.catch_warnings():
+        with _interruptible(), _seldom_collecting(), warnings.catch_warnings():
             # The libraries' notices to programmers are of no use here.
             warnings.simplefilter("ignore", FutureWarning)
             for kind in (DataWarning, ConvergenceWarning):

@@ -1,27 +1,24 @@
 """From a stock and a model to a posterior."""
 
-import os
 import time
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pymc as pm
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from harpbayes import cores
 from harpbayes.errors import ConvergenceWarning, InputError
 from harpbayes.inference import convergence, nuts, predictive, progress
 from harpbayes.inference.approach import Approach
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.groups import data_groups, dataset, prior_groups
 from harpbayes.inference.options import Options
-from harpbayes.inference.posterior import SAMPLE, Posterior
+from harpbayes.inference.posterior import Posterior
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
-_PRIOR_DRAWS = 500
 _STRICTER = (0.99, 0.998)
 _OWN_OBSERVATIONS = ("surveyed", "pregnant", "aged")
 
@@ -62,12 +59,12 @@ def sample[P: Posterior](
                     draws=options.draws,
                     chains=options.chains,
                     maxdepth=options.max_depth,
-                    cores=options.cores or min(options.chains, _cores()),
+                    cores=options.cores or min(options.chains, cores.count()),
                     **settings,  # type: ignore[arg-type]
                 )
             seconds += time.perf_counter() - began
             found = derived(geometry.values(points))
-            posterior = _dataset(model, found["posterior"])
+            posterior = dataset(model, found["posterior"])
             free = [rv.name for rv in model.free_RVs]
             health = convergence.measure(posterior, free, statistics, energies)
             faults = health.failures or [f"{health.divergences} draws diverged"] * bool(
@@ -89,13 +86,13 @@ def sample[P: Posterior](
         "posterior": posterior,
         "sample_stats": statistics,
         "sampler_moves": energies,
-        "log_likelihood": _dataset(model, found["log_likelihood"]),
-        "log_prior": _dataset(model, found["log_prior"]),
-        "posterior_predictive": _dataset(model, predictive.draw(inputs, found, rng)),
-        **_data_groups(model),
+        "log_likelihood": dataset(model, found["log_likelihood"]),
+        "log_prior": dataset(model, found["log_prior"]),
+        "posterior_predictive": dataset(model, predictive.draw(inputs, found, rng)),
+        **data_groups(model),
     }
     if with_prior:
-        groups |= _prior_groups(layout, derived, inputs, rng)
+        groups |= prior_groups(layout, derived, inputs, rng)
     if added := [rv.name for rv in model.observed_RVs if rv.name not in _OWN_OBSERVATIONS]:
         with warnings.catch_warnings():
             # PyMC suspects that the data changed, as it is not shown them. They have not.
@@ -123,10 +120,6 @@ def sample[P: Posterior](
     return kind._assemble(groups, inputs, run)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _checked(extended: pm.Model, inputs: Inputs) -> pm.Model:
     """The fit stores the stock and the model file, so the PyMC model must have come from them."""
     plain = build(inputs)
@@ -146,43 +139,3 @@ def _checked(extended: pm.Model, inputs: Inputs) -> pm.Model:
     if extended.discrete_value_vars:
         raise InputError("pymc_model: NUTS cannot sample discrete unknowns. Sum them out.")
     return extended
-
-
-def _dataset(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: tuple = SAMPLE) -> xr.Dataset:
-    variables, coords = {}, dict[str, Any]()
-    for name, values in arrays.items():
-        rank = values.ndim - len(lead)
-        stated = [*model.named_vars_to_dims.get(name, ()), *[None] * rank][:rank]
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(stated)]
-        variables[name] = ((*lead, *dims), np.ascontiguousarray(values).reshape(values.shape))
-        for dim, length in zip((*lead, *dims), values.shape, strict=True):
-            coords[dim] = np.asarray(model.coords.get(dim) or range(length))
-    return xr.Dataset(variables, coords)
-
-
-def _data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
-    observed = {}
-    for rv in model.observed_RVs:
-        value = model.rvs_to_values[rv]
-        observed[rv.name] = np.asarray(pm.pytensorf.extract_obs_data(value))
-    labelled = {
-        v.name: v.get_value() for v in model.data_vars if v.name in model.named_vars_to_dims
-    }
-    return {
-        "observed_data": _dataset(model, observed, ()),
-        "constant_data": _dataset(model, labelled, ()),
-    }
-
-
-def _prior_groups(
-    layout: Layout, derived: Derived, inputs: Inputs, rng: np.random.Generator
-) -> dict[str, xr.Dataset]:
-    try:
-        found = derived(layout.prior_draws(_PRIOR_DRAWS, rng)[None])
-    except NotImplementedError:  # an improper prior in an extended model
-        return {}
-    kept = [*(rv.name for rv in layout.variables), "pups", "population"]
-    return {
-        "prior": _dataset(layout.model, {name: found["posterior"][name] for name in kept}),
-        "prior_predictive": _dataset(layout.model, predictive.draw(inputs, found, rng)),
-    }

@@ -10,9 +10,9 @@ from harpbayes import display
 from harpbayes.errors import InputError
 from harpbayes.inference import predictive
 from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.groups import dataset
 from harpbayes.inference.options import new_seed
 from harpbayes.inference.posterior import Posterior, flat
-from harpbayes.inference.sample import _dataset
 from harpbayes.model import ModelLike
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
@@ -80,7 +80,7 @@ def simulate(
         alive = (drawn["surveyed"] > _ALIVE * inputs.surveys["se"].to_numpy()).all(axis=1)
         if alive.any():
             row = alive.argmax()
-            real = _dataset(layout.model, {n: v[row] for n, v in found["posterior"].items()}, ())
+            real = dataset(layout.model, {n: v[row] for n, v in found["posterior"].items()}, ())
             seen = {name: values[row] for name, values in drawn.items()}
             return Simulation(_observed(inputs, seen, seed), real.assign(fixed))
     raise InputError(

@@ -141,9 +141,7 @@ def _start(inputs: Inputs, mortality: Any, pup_mortality: Any) -> Any:
             )
         pups = vital.split(pup_mortality[:1], structure.pup_hunt, pt)
         older = vital.split(mortality, structure.older_hunt, pt)
-        before, after = (pt.concatenate(pair) for pair in zip(pups, older, strict=True))
-        survivors = step.unlimited(last * before, kill) * after
-        numbers = pt.concatenate([last[:1], step.grow_older(survivors, pt)])
+        numbers = vital.a_year_on(last, kill, pups, older, pt)
     if inputs.spec.parts.uncertain_start:
         error = pm.Normal("start_error", 0, given("start_sd"), dims="age")
         numbers *= pt.exp(error + given("start_tilt") * (ages / ages[-1] - 0.5))

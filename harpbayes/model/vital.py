@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from harpbayes.dynamics import step
 from harpbayes.dynamics.step import Array
 
 
@@ -13,6 +14,19 @@ def split(mortality: Array, hunt: str, xp: Any = np) -> tuple[Array, Array]:
         return xp.ones_like(mortality), xp.exp(-mortality)
     half = xp.exp(-mortality / 2)
     return half, half
+
+
+def a_year_on(
+    numbers: Array,
+    kill: Array,
+    pups: tuple[Array, Array],
+    older: tuple[Array, Array],
+    xp: Any = np,
+) -> Array:
+    """The first year's start, from the older models' year before it. The step sets its pups."""
+    before, after = (xp.concatenate(pair) for pair in zip(pups, older, strict=True))
+    survivors = step.unlimited(numbers * before, kill) * after
+    return xp.concatenate([numbers[:1], step.grow_older(survivors, xp)])
 
 
 def ice_survival(

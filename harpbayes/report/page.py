@@ -5,13 +5,15 @@ import io
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 
-from harpbayes import display
+from harpbayes import cores, display
 from harpbayes.advice import tables
 from harpbayes.advice.chance import Chance
 from harpbayes.advice.rule import Advice
@@ -21,6 +23,9 @@ from harpbayes.files import PathLike, atomic
 from harpbayes.report import figures
 
 _DPI = 110
+# Stands for a picture until all are drawn. No user's text can hold it, as that is escaped.
+_GAP = "<picture>"
+_WINDOWLESS = ("agg", "inline", "module://matplotlib_inline.backend_inline")
 _SCHEDULE_YEARS = 3
 
 
@@ -58,6 +63,10 @@ def _picture(draw: Callable[..., Any], *arguments: Any, **options: Any) -> str:
 
     made = draw(*arguments, **options)
     figure, png = made.get_figure(root=True), io.BytesIO()
+    # Left to savefig, the layout would cost a whole extra drawing.
+    figure.set_dpi(_DPI)
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
     figure.savefig(
         png, format="png", dpi=_DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
     )
@@ -112,7 +121,12 @@ def write(contents: Contents, path: PathLike) -> None:
         finalize=lambda value: display.printable(value) if type(value) is str else value,
     )
     environment.filters |= {"number": display.number, "years": display.years, "cells": _cells}
-    setting = contents.advice._setting
+    setting, pictures = contents.advice._setting, list[Callable[[], str]]()
+
+    def later(*arguments: Any, **options: Any) -> str:
+        pictures.append(partial(_picture, *arguments, **options))
+        return _GAP
+
     with plt.ioff(), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and printed whole in the text.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
@@ -125,7 +139,11 @@ def write(contents: Contents, path: PathLike) -> None:
             model_assumptions=setting.fit._inputs.assumptions(),
             model_text=[part for part in setting.fit.model._describe() if isinstance(part, str)],
             figures=figures,
-            picture=_picture,
+            picture=later,
         )
+        # A backend with windows does not survive a fork.
+        windowless = plt.get_backend().lower() in _WINDOWLESS
+        drawn = cores.shared(pictures) if windowless else [draw() for draw in pictures]
+    html = "".join(chain(*zip(html.split(_GAP), [*drawn, ""], strict=True)))
     with atomic(path) as scratch:
         scratch.write_text(html, encoding="utf-8")

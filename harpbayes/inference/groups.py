@@ -1,0 +1,55 @@
+"""A model's arrays as the labelled groups of an ArviZ tree."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from harpbayes.inference import predictive
+from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.posterior import SAMPLE
+from harpbayes.model.inputs import Inputs
+
+_PRIOR_DRAWS = 500
+
+
+def dataset(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: tuple = SAMPLE) -> xr.Dataset:
+    variables, coords = {}, dict[str, Any]()
+    for name, values in arrays.items():
+        rank = values.ndim - len(lead)
+        stated = [*model.named_vars_to_dims.get(name, ()), *[None] * rank][:rank]
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(stated)]
+        variables[name] = ((*lead, *dims), np.ascontiguousarray(values).reshape(values.shape))
+        for dim, length in zip((*lead, *dims), values.shape, strict=True):
+            coords[dim] = np.asarray(model.coords.get(dim) or range(length))
+    return xr.Dataset(variables, coords)
+
+
+def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
+    observed = {}
+    for rv in model.observed_RVs:
+        value = model.rvs_to_values[rv]
+        observed[rv.name] = np.asarray(pm.pytensorf.extract_obs_data(value))
+    labelled = {
+        v.name: v.get_value() for v in model.data_vars if v.name in model.named_vars_to_dims
+    }
+    return {
+        "observed_data": dataset(model, observed, ()),
+        "constant_data": dataset(model, labelled, ()),
+    }
+
+
+def prior_groups(
+    layout: Layout, derived: Derived, inputs: Inputs, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    try:
+        found = derived(layout.prior_draws(_PRIOR_DRAWS, rng)[None])
+    except NotImplementedError:  # an improper prior in an extended model
+        return {}
+    kept = [*(rv.name for rv in layout.variables), "pups", "population"]
+    return {
+        "prior": dataset(layout.model, {name: found["posterior"][name] for name in kept}),
+        "prior_predictive": dataset(layout.model, predictive.draw(inputs, found, rng)),
+    }
