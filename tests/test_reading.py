@@ -254,3 +254,11 @@ def test_limits_are_refused(template):
     with (template / "ice.csv").open("r+") as file:
         file.truncate(21_000_000)
     assert "over the limit of 20 MB" in refusal(hb.load_stock, template)
+
+
+def test_an_area_without_births_is_refused_not_given_a_share_of_zero(template):
+    path = template / "whelping.csv"
+    path.write_text("year,area,births\n2012,gulf,2e5\n2012,front,6e5\n2016,gulf,1e5\n2016,front,\n")
+    assert "whelping.csv, row 4: 2016 has no births for front" in refusal(hb.load_stock, template)
+    edit(path, "front,\n", "front,0\n")
+    assert hb.load_stock(template).table("whelping")["births"].tolist() == [6e5, 2e5, 0, 1e5]

@@ -8,6 +8,7 @@ from scipy import special, stats
 import harpbayes as hb
 from harpbayes.advice.future import replay
 from harpbayes.inference.posterior import flat
+from harpbayes.model.inputs import Inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 
@@ -163,3 +164,12 @@ def test_another_stock_in_the_ices_layout(tmp_path):
         word in (tmp_path / "report.html").read_text()
         for word in ("Greenland", "canada", "Atlantic")
     )
+
+
+def test_a_missing_age_count_is_a_stated_zero(shared):
+    stock, model = hb.load_stock("nw-atlantic-2019"), hb.load_model("state-space")
+    holed = stock.table("age_samples").query("not (year == 1995 and age == 12)")
+    inputs = Inputs(hb.load_stock(stock.tables | {"age_samples": holed}), model)
+    assert inputs.age_samples.loc[1995, 12] == 0
+    assert any("no count for some ages in 1995," in text for text in inputs.assumptions())
+    assert not any("no count" in text for text in Inputs(stock, model).assumptions())

@@ -237,7 +237,7 @@ class Inputs:
         anomalies, births = (wide(self.stock.table(name)) for name in _PART_TABLES["ice"])
         if set(anomalies) != set(births):
             raise self._refusal("needs the same areas in ice_anomalies and whelping. Match them.")
-        shares = births.fillna(0).div(births.sum(axis=1), axis=0)[anomalies.columns]
+        shares = births.div(births.sum(axis=1), axis=0)[anomalies.columns]
         return anomalies.reindex(self.years).fillna(0).to_numpy(), interpolated(shares, self.years)
 
     @cached_property
@@ -274,6 +274,13 @@ class Inputs:
             given = wide(table).dropna().index if name == "ice_anomalies" else table["year"]
             if on and (missing := set(self.years) - set(given)):
                 found.append(f"{name} is missing for {display.years(missing)}, and taken as 0.")
+        if parts.age_samples:
+            counts = wide(self.stock.table("age_samples"))
+            used = range(structure.age_samples_from, counts.columns.max() + 1)
+            if len(gaps := counts.index[counts.reindex(columns=used).isna().any(axis=1)]):
+                found.append(
+                    f"age_samples has no count for some ages in {display.years(gaps)}, taken as 0."
+                )
         if parts.ice:
             found.append(
                 "Ice survival is estimated from the anomalies, not read from the ice table. Each "

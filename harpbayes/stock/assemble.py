@@ -90,6 +90,7 @@ def _cross_check(tables: dict[str, list[Row]], span: range, sources: list[str], 
     for year, rows in rules.grouped(tables["maturity"], "year").items():
         ages = range(1, max(row["age"] for row in tables["maturity"]) + 1)
         rules.no_gaps(rows, "age", ages, f"the maturity of {year}", log)
+    rules.every_area(tables["whelping"], log)
     if tables["surveys"]:
         rules.odd_surveys(tables["surveys"], log)
     rules.odd_pregnancy(tables["pregnancy"], log)

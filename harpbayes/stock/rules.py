@@ -185,6 +185,19 @@ def ages_match_removals(catch_at_age: Rows, removals: Rows, span: range, log: Lo
             )
 
 
+def every_area(whelping: Rows, log: Log) -> None:
+    """An area left out of a year would hand its share of the pups to the others."""
+    areas = set(grouped(whelping, "area"))
+    for year, rows in grouped(whelping, "year").items():
+        missing = sorted(areas - {row["area"] for row in rows})
+        if missing and rows[0].place.at(None) not in log.incomplete:
+            log.refuse(
+                rows[0].place,
+                f"{year} has no births for {', '.join(missing)}. Give them, with 0 where there "
+                "were none, or remove that year.",
+            )
+
+
 def outside_years(name: str, rows: Rows, span: range, log: Log) -> None:
     # Pregnancy follows the climate of the year before.
     first = span[0] - 1 if name == "climate" else span[0]
