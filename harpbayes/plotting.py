@@ -83,4 +83,4 @@ def estimates(ax: "Axes", x: Any, y: Any, se: Any, name: str, tint: str = "black
 
 
 def legend(ax: "Axes", **options: Any) -> None:
-    ax.legend(frameon=False, fontsize="small", **options)
+    ax.legend(fontsize="small", framealpha=0.7, edgecolor="0.85", **options)

@@ -304,4 +304,5 @@ def test_plans_that_do_not_suit_the_fit_are_refused(fit_2013):
     assert "limit of 500 years" in refusal(fit_2013.project, 1e5, years=5000)
     assert "calls this 'greenland'" in refusal(fit_2013.tac, other={"greenlnd": {"catch": 1}})
     assert "climate part" in refusal(fit_2013.tac, climate_shift=1)
+    assert "pup_variation part" in refusal(fit_2013.tac, pup_autocorrelation=0.5)
     assert "Did you mean 'pregnancy'?" in refusal(fit_2013.tac, pregnacy=5)

@@ -92,6 +92,27 @@ def test_ice_and_climate_scenarios(fit):
     assert np.corrcoef(harm, end(climate_shift=1) / end())[0, 1] < -0.3
 
 
+def test_runs_of_bad_years_are_found_and_can_be_carried_forward(fit):
+    found = hb.checks.persistence(fit)
+    assert found.verdict == "fail"
+    assert "pup_autocorrelation = 0.6" in found.sentence
+    shuffled = fit.tree.copy()
+    effects = fit.posterior["pup_effect"]
+    mixed = np.random.default_rng(0).permuted(effects.values, axis=-1)
+    shuffled["posterior/pup_effect"] = effects.copy(data=mixed)
+    assert hb.checks.persistence(hb.Fit(shuffled)).verdict == "pass"
+
+    def log_odds(kept):
+        herd = fit._setting(None, None, {"pup_autocorrelation": kept}).future.herd
+        return special.logit(1 - herd.pup_after)[5:]
+
+    apart, in_runs = log_odds(0), log_odds(0.6)
+    assert in_runs.std() == pytest.approx(apart.std(), rel=0.03)
+    for series, expected in ((apart, 0), (in_runs, 0.6)):
+        lagged = np.corrcoef(series[1:].ravel(), series[:-1].ravel())[0, 1]
+        assert lagged == pytest.approx(expected, abs=0.06)
+
+
 def test_advice_checks_and_the_report_work_unchanged(fit, tmp_path):
     fit.report(tmp_path / "report.html", "ice-and-climate")
     text = (tmp_path / "report.html").read_text()
@@ -142,6 +163,8 @@ def test_the_three_catch_options(shared, hooded):
     assert fit.project(options["N70"]).table()["p_N70"].iloc[-1] == pytest.approx(0.8, abs=0.02)
     assert options["PBR"] == pytest.approx(0.03 * fit.pbr().n_min, abs=1)
     assert (fit.advise().basis, hooded.advise().basis) == ("PBR", "closure")
+    assert "PBR allows more than the model would" in str(fit.advise())
+    assert not fit.stock.warnings
 
 
 def test_another_stock_in_the_ices_layout(tmp_path):

@@ -103,6 +103,10 @@ class Future:
         return course, (landed * met).sum(axis=1)
 
 
+def _shifted(span: str, shift: float) -> str:
+    return f"a year of {span}" + f", shifted by {shift:+g}" * bool(shift)
+
+
 class _Drawer:
     def __init__(self, fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> None:
         self.fit, self.assumptions, self.seed = fit, assumptions, seed
@@ -125,7 +129,7 @@ class _Drawer:
         """The index from the last fitted year on: [year + 1, draw]."""
         rows, span = self.recent("climate", self.assumptions.recent_years)
         shift = self.assumptions.climate_shift
-        self.assumed.append(("climate index", f"a year of {span}, plus {shift:g}", self.stated))
+        self.assumed.append(("climate index", _shifted(span, shift), self.stated))
         index = self.inputs.climate
         return np.vstack([np.full(self.shape[1], index[-1]), index[1:][rows] + shift])
 
@@ -140,15 +144,25 @@ class _Drawer:
             self.assumed.append(("ice survival", f"that of a year of {span}", "the stock"))
             return fit.stock.ice_survival[fit.years].to_numpy()[rows]
         shift, (anomaly, share) = self.assumptions.ice_anomaly_shift, self.inputs.ice
-        self.assumed.append(("ice anomalies", f"a year of {span}, plus {shift:g}", self.stated))
+        self.assumed.append(("ice anomalies", _shifted(span, shift), self.stated))
         return survival_on_ice(fit, anomaly[rows] + shift, share[-1])
+
+    def pup_effects(self) -> np.ndarray:
+        """With the fitted SD, going on from the last fitted year's if the plans ask for runs."""
+        kept, last = self.assumptions.pup_autocorrelation, self.fit._parameter("pup_effect")[:, -1]
+        effects = self.fit._parameter("pup_sigma") * self.random("pups").normal(size=self.shape)
+        for t, fresh in enumerate(effects):
+            effects[t] = last = kept * last + np.sqrt(1 - kept**2) * fresh
+        how = f"with an autocorrelation of {kept:g}" if kept else "each year apart from the last"
+        origin = self.stated if kept else "the model"
+        self.assumed.append(("first-year mortality", f"varies as much as fitted, {how}", origin))
+        return effects
 
     def pup_mortality(self, climate: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
         value, change = self.fit._parameter, np.zeros(self.shape)
         usual = value("M0") if self.parts.pup_mortality else value("gamma") * value("M") * scale
         if self.parts.pup_variation:
-            change += value("pup_sigma") * self.random("pups").normal(size=self.shape)
-            self.assumed.append(("first-year mortality", "varies by year as fitted", "the model"))
+            change += self.pup_effects()
         if self.parts.climate:
             change += value("climate_pups") * climate[1:]
         return vital.pup_mortality(usual, change)
@@ -169,7 +183,7 @@ class _Drawer:
             rates = fitted[np.arange(self.shape[1]), rows].transpose(0, 2, 1)
             mean = fitted[:, -choice:, -1].mean()
             text = f"all ages from one year of {span} (mature mean {mean:.2f})"
-            self.assumed.append(("pregnancy", text, f"the fit, as the {self.stated} asks"))
+            self.assumed.append(("pregnancy", text, f"the fit; {self.stated}"))
             if self.assumptions.climate_shift:
                 rates = expit(logit(rates) + loading * slope * self.assumptions.climate_shift)
             return np.ascontiguousarray(rates), -1.0
@@ -221,10 +235,9 @@ class _Drawer:
 
 def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> Future:
     parts, structure = fit.model.parts, fit.model.structure
-    if assumptions.climate_shift and not parts.climate:
-        raise InputError(
-            "climate_shift needs a fit whose model has the climate part. Leave it out."
-        )
+    for key, part in (("climate_shift", "climate"), ("pup_autocorrelation", "pup_variation")):
+        if getattr(assumptions, key) and not getattr(parts, part):
+            raise InputError(f"{key} needs a fit whose model has the {part} part. Leave it out.")
     if assumptions.ice_anomaly_shift and (not parts.ice or assumptions.ice_survival):
         raise InputError(
             "ice_anomaly_shift needs a fit whose model has the ice part, and no ice_survival. "

@@ -113,6 +113,7 @@ class Assumptions(Settings):
     )
     ice_anomaly_shift: Number = Field(0.0, ge=-10, le=10)
     climate_shift: Number = Field(0.0, ge=-10, le=10)
+    pup_autocorrelation: Number = Field(0.0, ge=0, le=1)
     mortality: Literal["paired", "independent"] = "paired"
     pup_share: Share | None = None
     reported_pups: Reported | None = None

@@ -149,7 +149,7 @@ class Projection(display.Shown):
             ax.plot(self.draws["year"], low, "--", color=plotting.BLUE, label="L20")
             draw_levels(ax, float(self._setting.n_max.mean()))
         plotting.in_seals(ax, quantity.capitalize())
-        plotting.legend(ax, loc="upper left")
+        plotting.legend(ax)
         return ax
 
     def _describe(self) -> list[str | pd.DataFrame]:

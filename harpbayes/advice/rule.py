@@ -64,8 +64,8 @@ class PBR(display.Shown):
         return [
             f"PBR is {display.number(self.removals)} a year (N_min {display.number(self.n_min)}, "
             f"R_max {self.r_max:g}, recovery factor {self.recovery_factor:g}). It covers all "
-            "removals, struck and lost included, while a TAC is the landed catch of "
-            f"'{self.quota_source}' alone, for which PBR leaves {display.number(self.landed)}."
+            "removals, struck and lost included, while a TAC is the landed catch of the hunt under "
+            f"quota alone, for which PBR leaves {display.number(self.landed)}."
         ]
 
 
@@ -150,6 +150,17 @@ class Advice(display.Shown):
             *([f"{lead}{self.tac}"] if self.tac is not None else []),
             *([f"For comparison, by the rule below N70: {self.recovery}"] if self.recovery else []),
             str(self.pbr),
+            *self._pbr_beyond_the_model(),
+        ]
+
+    def _pbr_beyond_the_model(self) -> list[str]:
+        if self.basis != "PBR" or self.tac is None or self.advised <= self.tac.catch:
+            return []
+        final = self.projections[0].draws["year"].values[-1]
+        above = chance(self.projections[0]._above("N70")[..., -1])
+        return [
+            "PBR allows more than the model would. By the model, the advised catch leaves the herd "
+            f"above N70 in {final} with probability {above}."
         ]
 
     def to_dict(self) -> dict[str, Any]:

@@ -48,6 +48,10 @@ def tac_table(
     return pd.DataFrame(rows, columns=["pregnancy", "pup_share", "tac", "mcse", "attainable"])
 
 
+def _whole(seals: float) -> str:
+    return display.number(float(round(seals)))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Schedule(display.Shown):
     """A multi-year schedule beside the constant catch, to which it returns afterwards."""
@@ -88,8 +92,8 @@ class Schedule(display.Shown):
             *(self.faults or ["The schedule keeps to the total and to the transfer limit."]),
             f"Above N70 with probability {self.varied.probability()}, against "
             f"{self.constant.probability()} for {self.constant.plan.label}. The herd is at most "
-            f"{display.number(max(0.0, -change.min()))} smaller, and ends "
-            f"{display.number(abs(change.iloc[-1]))} "
+            f"{_whole(max(0.0, -change.min()))} smaller, and ends "
+            f"{_whole(abs(change.iloc[-1]))} "
             f"{'smaller' if change.iloc[-1] < 0 else 'larger'}.",
         ]
 

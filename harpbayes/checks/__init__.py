@@ -7,6 +7,7 @@ from harpbayes.advice.plans import PlansLike
 from harpbayes.checks.calibration import calibration
 from harpbayes.checks.check import Check
 from harpbayes.checks.comparison import compare, variants
+from harpbayes.checks.effects import persistence
 from harpbayes.checks.goodness import posterior_predictive, prior_predictive, removals, residuals
 from harpbayes.checks.leave_one_out import loo, loo_pit
 from harpbayes.checks.priors import prior_influence, prior_sensitivity
@@ -24,6 +25,7 @@ __all__ = [
     "hindcast",
     "loo",
     "loo_pit",
+    "persistence",
     "posterior_predictive",
     "prior_influence",
     "prior_predictive",
@@ -46,6 +48,7 @@ def quick(fit: Posterior, plans: PlansLike | None = None) -> dict[str, Check]:
             *([prior_predictive(fit)] if "prior_predictive" in fit.tree.children else []),
             posterior_predictive(fit),
             residuals(fit),
+            *([persistence(fit)] if fit.model.parts.pup_variation else []),
             removals(fit),
             loo(fit),
             loo_pit(fit),

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 type Verdict = Literal["pass", "warn", "fail"]
 
+FAIL_P, WARN_P = 0.005, 0.05
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Check(Shown):
@@ -46,6 +48,11 @@ class Check(Shown):
 
 def verdict(*, fail: Any = False, warn: Any = False) -> Verdict:
     return "fail" if fail else "warn" if warn else "pass"
+
+
+def p_value(share: float) -> str:
+    """A share of the draws, which cannot show that something never happens."""
+    return "under 0.001" if share < 0.001 else f"{share:.3f}"
 
 
 def listed(names: Iterable[Any], most: int = 4) -> str:

@@ -8,11 +8,10 @@ import pandas as pd
 from harpbayes import display, plotting
 from harpbayes.advice.future import replay
 from harpbayes.checks import observations
-from harpbayes.checks.check import Check, listed, need, verdict
+from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, p_value, verdict
 from harpbayes.checks.observations import SURVEY
 from harpbayes.inference.posterior import Posterior, flat
 
-FAIL_P, WARN_P = 0.005, 0.05
 _DRAWS = 1000
 
 
@@ -45,7 +44,8 @@ def prior_predictive(fit: Posterior) -> Check:
         outcome,
         sentence,
         rows.sort_values("tail", ignore_index=True),
-        "Observations against the 95% intervals that the priors alone predict.",
+        "Observations against the 95% intervals that the priors alone predict. The longest "
+        "may run off the top.",
         lambda figure: observations.draw_intervals(rows, figure, "Prior predictive"),
     )
 
@@ -78,7 +78,7 @@ def posterior_predictive(fit: Posterior) -> Check:
     rows = rows.sort_values("tail", ignore_index=True)
     outcome = verdict(fail=min(p.values()) < FAIL_P, warn=min(p.values()) < WARN_P)
     sentence = "The chance of a misfit as large as the real one is " + " and ".join(
-        f"{value:.3f} for the {name}" for name, value in p.items()
+        f"{p_value(value)} for the {name}" for name, value in p.items()
     )
     if outcome != "pass":
         worst = min(p, key=lambda name: p[name])
@@ -139,7 +139,7 @@ def residuals(fit: Posterior) -> Check:
     sentence = f"No series of residuals has too few runs (lowest p {table['runs_p'].min():.2g})."
     if outcome != "pass":
         sentence = (
-            f"The residuals of {listed(table['series'][adjusted < WARN_P])} stay on one side for "
+            f"The {listed(table['series'][adjusted < WARN_P])} residuals stay on one side for "
             f"years on end (runs test, p {table['runs_p'].min():.2g}). The model misses a trend: "
             "free a parameter, or add a part."
         )
@@ -188,6 +188,7 @@ def removals(fit: Posterior) -> Check:
 
     def draw(figure: Any) -> Any:
         figure, (ax,) = plotting.panels(1, figure=figure)
+        ax.use_sticky_edges = False
         ax.bar(table["year"], table["killed"] - missing, color=plotting.SKY, label="Taken")
         ax.bar(
             table["year"],

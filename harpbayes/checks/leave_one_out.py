@@ -131,7 +131,8 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
         named = (f"{row.observation} (tail {row.tail:.1g})" for row in outliers.itertuples())
         said.append(f"The other data cannot explain {listed(named)}: check against the source.")
     said.append(
-        f"{len(high)} of {len(rows)} observations are influential (Pareto k over {GOOD_K})"
+        f"Of {len(rows)} observations, {len(high)} {'is' if len(high) == 1 else 'are'} influential "
+        f"(Pareto k over {GOOD_K})"
         + (f", most of all {listed(high['observation'].head(3))}." if len(high) else ".")
     )
     if unscored:
@@ -173,7 +174,7 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
         bottom.set(ylabel="Tail probability", yscale="log")
         plotting.by_year(top)
         plotting.by_year(bottom)
-        plotting.legend(top, loc="upper left")
+        plotting.legend(top)
         return figure
 
     columns = ["observation", "observed", "size", "pareto_k", "method", "elpd", "tail"]
@@ -221,7 +222,7 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
 
     if left_out := len(every) - len(rows):
         sentence += (
-            f" {left_out} surveys with a high k are left out until the loo study refits them."
+            f" Surveys with a high k ({left_out}) are left out until the loo study refits them."
         )
 
     def draw(figure: Any) -> Any:

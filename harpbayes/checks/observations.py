@@ -75,7 +75,9 @@ def draw_intervals(rows: pd.DataFrame, figure: Any, name: str) -> Any:
         ax.plot(part["year"], part["observed"] / unit, "ko", ms=4, label="Observed")
         if each == SURVEY:
             plotting.in_seals(ax, "Pups")
-            plotting.legend(ax, loc="upper left")
+            # Wide priors can predict a thousand times the pups that were seen.
+            ax.set_ylim(top=min(ax.get_ylim()[1], 5 * part["observed"].max()))
+            plotting.legend(ax)
         else:
             ax.set(ylabel=f"Share pregnant, {each}", ylim=(0, 1.03))
             plotting.by_year(ax)

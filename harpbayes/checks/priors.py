@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
+from harpbayes import display, plotting
 from harpbayes.advice.plans import PlansLike, resolve
 from harpbayes.advice.projection import Setting
 from harpbayes.advice.rule import by_zone
@@ -43,8 +43,9 @@ def prior_influence(fit: Posterior) -> Check:
         )
     columns = ["parameter", "prior_median", "posterior_median", "width_kept", "shift_in_prior_sds"]
     table = pd.DataFrame(rows, columns=columns)
-    vague = list(table.query("width_kept > 0.7 and parameter in @_MAIN")["parameter"])
     pushed = list(table.query("abs(shift_in_prior_sds) > 3")["parameter"])
+    wide = table.query("width_kept > 0.7 and parameter in @_MAIN")["parameter"]
+    vague = [name for name in wide if name not in pushed]
     said = []
     if pushed:
         said.append(
@@ -107,11 +108,10 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
     values[f"population {fit.years[-1]}"] = flat(fit.posterior["population"])[:, -1]
     setting = Setting.of(fit, resolve(fit.stock, plans), None)
     zone, _, found = by_zone(setting)
-    advised = found is not None and found.catch > 0
-    if advised:
-        values["TAC"] = draw_limits(
-            setting, found.catch if found else 0, recovery=zone != "above N70"
-        )
+    if found is not None and found.catch > 0:
+        # A TAC that is barely above zero can be moved by many times its size.
+        near = max(found.catch, 10 * found.mcse)
+        values["TAC"] = draw_limits(setting, near, recovery=zone != "above N70")
 
     def weights(part: str, power: float) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"):
@@ -143,11 +143,12 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
             f"Sensitive to the priors' weight: {listed(flagged, 8)}. Justify them, or try others."
         )
     swing = 0.0
-    if advised:
+    if "TAC" in values:
         weak, usual, strong = table.iloc[-1][["weaker_priors", "as_stated", "stronger_priors"]]
         swing = float(abs(strong - weak) / usual) if usual else 0.0
         sentence += (
-            f" Priors {_POWERS[0]} to {_POWERS[1]} times as strong move the TAC by {swing:.0%}."
+            f" Priors {_POWERS[0]} to {_POWERS[1]} times as strong move the TAC by {swing:.0%}, "
+            f"from about {display.number(weak)} to {display.number(strong)}."
         )
 
     def draw(figure: Any) -> Any:

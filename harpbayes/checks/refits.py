@@ -65,7 +65,7 @@ def retrospective(fit: Posterior, study: Study | None = None, *, peels: int = 5)
                 label=f"To {end}",
             )
         plotting.in_seals(ax, "Population")
-        plotting.legend(ax, loc="upper left")
+        plotting.legend(ax)
         return figure
 
     return Check(
@@ -160,7 +160,7 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) ->
                 label="Missed",
             )
         plotting.in_seals(ax, "Pups")
-        plotting.legend(ax, loc="upper left")
+        plotting.legend(ax)
         return figure
 
     return Check(

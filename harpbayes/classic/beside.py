@@ -39,7 +39,7 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
             plotting.in_seals(ax, quantity.capitalize())
         seen = posterior._inputs.surveys
         plotting.estimates(grid[1], seen["year"], seen["pups"], seen["se"], "Survey")
-        plotting.legend(grid[1], loc="upper left")
+        plotting.legend(grid[1])
         return figure
 
     return replace(

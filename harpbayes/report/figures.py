@@ -25,7 +25,7 @@ def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None 
     plotting.ribbon(ax, totals, name="Median and 95% interval")
     draw_levels(ax, n_max or float(totals.max("year").mean()))
     plotting.in_seals(ax, "Population")
-    plotting.legend(ax, loc="upper left")
+    plotting.legend(ax)
     return ax
 
 
@@ -70,7 +70,7 @@ def pup_survival(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     plotting.ribbon(ax, fit.posterior["ice_survival"], plotting.ORANGE, "Poor ice")
     ax.set(ylabel="Share of pups surviving", ylim=(0, 1.03))
     plotting.by_year(ax)
-    plotting.legend(ax, loc="lower left")
+    plotting.legend(ax)
     return ax
 
 
@@ -116,7 +116,7 @@ def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> 
     above.axhline(setting.plans.objective.probability, color="black", lw=0.8, ls=":")
     above.set(ylabel="Probability above N70", ylim=(0, 1.03), xlim=total.get_xlim())
     plotting.by_year(above)
-    plotting.legend(above, loc="lower left")
+    plotting.legend(above)
     return figure
 
 

@@ -81,7 +81,8 @@ def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
         column for column in table if column.startswith("p_") and f"{column}_mcse" in table
     ]:
         joined[name] = [
-            str(Chance(*pair)) for pair in zip(table[name], joined.pop(f"{name}_mcse"), strict=True)
+            str(Chance(*pair)).replace("± ", "±\N{NO-BREAK SPACE}")
+            for pair in zip(table[name], joined.pop(f"{name}_mcse"), strict=True)
         ]
     return joined
 

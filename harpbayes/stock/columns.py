@@ -94,7 +94,9 @@ def read_table(grid: Grid, columns: Sequence[Column], log: Log) -> list[Row]:
     return read_rows(Grid(grid.place, body, grid.delimiter), layout, columns, log)
 
 
-def read_plain(grid: Grid, columns: Sequence[Column], log: Log) -> list[Row]:
+def read_plain(
+    grid: Grid, columns: Sequence[Column], log: Log, *, headed: bool = False
+) -> list[Row]:
     """Read a table whose columns are known by their order, under any lines of text."""
     start = next((i for i, (_, cells) in enumerate(grid.rows) if is_number(cells[0])), 0)
     for number, cells in grid.rows[:start]:
@@ -102,7 +104,7 @@ def read_plain(grid: Grid, columns: Sequence[Column], log: Log) -> list[Row]:
         if rest and len(cells) >= len(columns) and is_number(rest[0]):
             what = f"{columns[0].name} is blank or not a number. Correct it."
             log.unreadable(grid.place.at(number), what)
-        else:
+        elif not (headed and number == grid.rows[start - 1][0]):
             log.warn(grid.place.at(number), "this row is taken for a title, and not used.")
     body = Grid(grid.place, grid.rows[start:], ",")
     return read_rows(body, columns, columns, log)

@@ -206,10 +206,12 @@ class Stock(display.Shown):
         export.write(self.settings, self.tables, path)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Removals, surveys, pregnancy and ice survival by year."""
+        """Removals, surveys, pregnancy and any ice data by year."""
         from harpbayes import plotting
 
-        figure, (kill, surveys, pregnancy, ice) = plotting.panels(4, figure=figure)
+        anomalies, given = self.table("ice_anomalies"), len(self.table("ice")) > 0
+        count = 3 + (given or len(anomalies) > 0)
+        figure, (kill, surveys, pregnancy, *ice) = plotting.panels(count, figure=figure)
         killed = self.removals.eval("killed = killed_pups + killed_older")
         by_source = killed.pivot(index="year", columns="source", values="killed")
         names = [plotting.label(source) for source in by_source]
@@ -228,10 +230,16 @@ class Stock(display.Shown):
         else:
             pregnancy.scatter(*self.table("fecundity").to_numpy().T, color=plotting.BLUE)
             pregnancy.set_ylabel("Pregnancy rate when mature")
-        ice.plot(self.years, self.ice_survival, color=plotting.BLUE)
-        ice.set_ylabel("Ice survival of pups")
-        for ax in (pregnancy, ice):
-            ax.set_ylim(0, 1.05)
+        pregnancy.set_ylim(0, 1.05)
+        if given:
+            ice[0].plot(self.years, self.ice_survival, color=plotting.BLUE)
+            ice[0].set(ylabel="Ice survival of pups", ylim=(0, 1.05))
+        elif ice:
+            for index, (name, rows) in enumerate(anomalies.groupby("area")):
+                tint, name = plotting.colour(index), plotting.label(name)
+                ice[0].plot(rows["year"], rows["anomaly"], color=tint, label=name)
+            ice[0].set_ylabel("Ice anomaly (-1 is no ice)")
+            plotting.legend(ice[0])
         for ax in figure.axes:
             ax.set_xlim(self.years[0] - 1, self.years[-1] + 1)
             plotting.by_year(ax)

@@ -32,7 +32,8 @@ def read(folder: Path, files: list[Path], log: Log) -> Draft:
     draft.places = {role: Place(str(path)) for role, path in paths.items()}
 
     def table(role: str, *layout: Column) -> list[Row]:
-        rows = columns.read_plain(read_spaced(paths[role]), layout, log)
+        headed = role in ("maturity", "periods")
+        rows = columns.read_plain(read_spaced(paths[role]), layout, log, headed=headed)
         if not rows and draft.places[role] not in log.incomplete:
             log.unreadable(draft.places[role], "the file has no rows. Add them.")
         return rows
