@@ -194,6 +194,13 @@ def test_refits_go_through_the_same_advice_and_sit_beside_the_posterior(fit_2013
     assert "0 of 300 refits failed" in (tmp_path / "report.html").read_text()
 
 
+def test_the_command_compares_with_the_posterior_that_assess_gives(run, bundled, tmp_path):
+    words = "classic compare nw-atlantic-1990 --preset dfo-r --replicates 20 --seed 1 --out"
+    _, output, _ = run(*words.split(), tmp_path)
+    assert f"The TAC is {bundled.tac().catch:,.0f} by the posterior" in output
+    assert "Only the refit loop applies pregnancy a year younger" in output
+
+
 def test_failed_refits_are_counted(monkeypatch):
     real = least_squares.solve
 

@@ -29,6 +29,13 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
         )
         columns |= {name: rows["mean"], f"{name} sd": rows["sd"]}
 
+    sentence = "The TAC is {:,.0f} by the posterior and {:,.0f} by the refit loop.".format(
+        *found.table["tac"]
+    )
+    younger = [name for name, fit in both.items() if fit.model.structure.pregnancy_a_year_younger]
+    if len(younger) == 1:
+        sentence += f" Only the {younger[0]} applies pregnancy a year younger."
+
     def draw(figure: Any) -> Any:
         figure, grid = plotting.panels(2, 1, figure)
         for ax, quantity in zip(grid, ("population", "pups"), strict=True):
@@ -45,9 +52,7 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
     return replace(
         found,
         name="posterior_against_refits",
-        sentence="The TAC is {:,.0f} by the posterior and {:,.0f} by the refit loop.".format(
-            *found.table["tac"]
-        ),
+        sentence=sentence,
         table=pd.DataFrame(columns).rename_axis("quantity").reset_index(),
         caption="Medians and 95% intervals from the posterior and from the refit loop.",
         _draw=draw,

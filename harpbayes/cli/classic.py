@@ -6,6 +6,7 @@ import numpy as np
 
 from harpbayes import assessment, classic, display
 from harpbayes.classic.cadigan import SasResult
+from harpbayes.classic.refitting import presets
 from harpbayes.cli.common import check_writable, figure_file, finish, fit_at, given, say, stock_of
 from harpbayes.cli.fits import plans_of
 from harpbayes.report.outputs import Outputs
@@ -80,9 +81,9 @@ def refit(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     refits = _refits(arguments)
-    posterior = assessment.fit(
-        refits.stock, refits.model, seed=refits.seed, progress=not arguments.quiet
-    )
+    # The model as assess would fit it, without the preset's departures from it.
+    model = arguments.model or presets()[arguments.preset]["model"]
+    posterior = assessment.fit(refits.stock, model, seed=refits.seed, progress=not arguments.quiet)
     found = classic.side_by_side(posterior, refits, plans_of(arguments, refits.stock))
     outputs = Outputs(files={"comparison.png": figure_file(found.plot)})
     outputs.add_origin(posterior)
