@@ -61,6 +61,11 @@ def seeds():
     )
 
 
+def state_space():
+    """The state-space model with the defaults."""
+    return pd.Series(mixing(hb.fit("nw-atlantic-2019", "state-space", seed=1, progress=False)))
+
+
 def engines():
     """The same short run on each engine."""
     runs = {
@@ -100,6 +105,11 @@ def command():
 
 def best(call, repeat=5):
     return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def pace():
+    """Nanoseconds for a turn of a plain Python loop, as a shared machine's speed drifts."""
+    return 100 * timeit.timeit(lambda: sum(i * i for i in range(10**7)), number=1)
 
 
 def advice():
@@ -172,9 +182,12 @@ def refits():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (command, advice, refits, engines, scaling, seeds)}
+    every = (command, advice, refits, engines, scaling, seeds, state_space)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=parts)
     warnings.simplefilter("ignore")
     for name in parser.parse_args().parts or parts:
-        print(f"\n{name}: {parts[name].__doc__}\n{parts[name]().round(3).to_string()}", flush=True)
+        before, table = pace(), parts[name]().round(3).to_string()
+        print(f"\n{name}: {parts[name].__doc__}\n{table}")
+        print(f"Yardstick: {before:.0f} ns before, {pace():.0f} ns after.", flush=True)

@@ -78,6 +78,7 @@ def test_project_repeats_its_last_catch(run, saved, bundled, tmp_path):
         ("assess nw-atlantik-2017", "Did you mean 'nw-atlantic-2017'?"),
         ("assess --model exponental", "Did you mean 'exponential'?"),
         ("assess --plans nowhere.toml", "no plans file has this name or path"),
+        ("assess --plans ice-and-climate", "needs a fit whose model has the ice part"),
         ("assess --until 1900", "no surveys"),
         ("assess --seed -1", "seed"),
         ("assess --draws 99999999", "draws"),
@@ -101,6 +102,7 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(
     status, output, errors = run(*words.format(fit=saved, template=template).split())
     assert (status, output) == (2, "")
     assert message in errors
+    assert "Sampling" not in errors
     assert not (template.parent / "out").exists()
 
 

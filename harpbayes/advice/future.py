@@ -15,6 +15,7 @@ from harpbayes.errors import InputError
 from harpbayes.inference.options import check_size
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model import vital
+from harpbayes.model.spec import Parts
 
 
 class Course(NamedTuple):
@@ -233,8 +234,8 @@ class _Drawer:
         return np.divide(fresh, M, np.ones_like(M), where=M > 0)
 
 
-def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> Future:
-    parts, structure = fit.model.parts, fit.model.structure
+def check_parts(assumptions: Assumptions, parts: Parts) -> None:
+    """Refuse an assumption that the model has no part for."""
     for key, part in (("climate_shift", "climate"), ("pup_autocorrelation", "pup_variation")):
         if getattr(assumptions, key) and not getattr(parts, part):
             raise InputError(f"{key} needs a fit whose model has the {part} part. Leave it out.")
@@ -243,6 +244,11 @@ def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int)
             "ice_anomaly_shift needs a fit whose model has the ice part, and no ice_survival. "
             "Give ice_survival alone instead."
         )
+
+
+def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> Future:
+    parts, structure = fit.model.parts, fit.model.structure
+    check_parts(assumptions, parts)
     draw = _Drawer(fit, assumptions, years, seed)
     check_size(draw.shape[1], years, fit.posterior.sizes["age"], "projections")
     quota, others = outlooks(fit.stock, assumptions)

@@ -61,7 +61,7 @@ def smooth(arguments: Namespace) -> int:
 
 def _refits(arguments: Namespace) -> assessment.Fit:
     stock = stock_of(arguments)
-    plans_of(arguments, stock)
+    plans_of(arguments, stock, arguments.model)
     check_writable(arguments.out)
     settings = given(arguments, ("model", "seed", "replicates"))
     return classic.refit(stock, arguments.preset, progress=not arguments.quiet, **settings)
@@ -70,7 +70,7 @@ def _refits(arguments: Namespace) -> assessment.Fit:
 def refit(arguments: Namespace) -> int:
     fit = _refits(arguments)
     advice, outputs = (
-        fit.advise(plans_of(arguments, fit.stock)),
+        fit.advise(plans_of(arguments, fit.stock, fit.model)),
         Outputs(files={"fit.nc": fit.save}),
     )
     outputs.add_fit(fit)
@@ -84,7 +84,7 @@ def compare(arguments: Namespace) -> int:
     # The model as assess would fit it, without the preset's departures from it.
     model = arguments.model or presets()[arguments.preset]["model"]
     posterior = assessment.fit(refits.stock, model, seed=refits.seed, progress=not arguments.quiet)
-    found = classic.side_by_side(posterior, refits, plans_of(arguments, refits.stock))
+    found = classic.side_by_side(posterior, refits, plans_of(arguments, refits.stock, model))
     outputs = Outputs(files={"comparison.png": figure_file(found.plot)})
     outputs.add_origin(posterior)
     outputs.add_table("comparison", found.table)

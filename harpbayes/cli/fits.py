@@ -7,6 +7,7 @@ from pathlib import Path
 
 from harpbayes import assessment, checks
 from harpbayes.advice import rule
+from harpbayes.advice.future import check_parts
 from harpbayes.advice.hunts import outlooks
 from harpbayes.advice.plans import Plan, Plans, resolve
 from harpbayes.assessment import Fit
@@ -15,17 +16,18 @@ from harpbayes.cli.parser import FUTURE, SAMPLER
 from harpbayes.errors import DataWarning
 from harpbayes.inference import progress
 from harpbayes.inference.posterior import by_year
-from harpbayes.model import load_model
+from harpbayes.model import ModelLike, load_model, spec
 from harpbayes.report import page
 from harpbayes.report.outputs import Outputs
 from harpbayes.stock import Stock
 
 
-def plans_of(arguments: Namespace, stock: Stock) -> Plans:
+def plans_of(arguments: Namespace, stock: Stock, model: ModelLike | None) -> Plans:
     """The plans, refused now if they would be after the fit."""
     plans = resolve(stock, arguments.plans, **given(arguments, FUTURE))
     for case in (plans, *map(plans.scenario, plans.scenarios)):
         outlooks(stock, case.assumptions)
+        check_parts(case.assumptions, spec.resolve(stock, model).parts)
     for plan in plans.plans:
         plan.schedule(stock.years[-1:] + 1)
     return plans
@@ -70,7 +72,7 @@ def _say_checks(found: dict[str, checks.Check], *, every: bool = False) -> None:
 
 def _fitted(arguments: Namespace) -> tuple[Fit, Plans, Outputs]:
     stock = stock_of(arguments)
-    plans = plans_of(arguments, stock)
+    plans = plans_of(arguments, stock, arguments.model)
     study_of(arguments)
     check_writable(arguments.out)
     sampler = given(arguments, SAMPLER)
@@ -130,7 +132,7 @@ def _saved(arguments: Namespace) -> tuple[Fit, Plans, Outputs]:
     check_writable(arguments.out)
     saved, outputs = fit_at(arguments.fit), Outputs()
     outputs.add_origin(saved)
-    return saved, plans_of(arguments, saved.stock), outputs
+    return saved, plans_of(arguments, saved.stock, saved.model), outputs
 
 
 def advise(arguments: Namespace) -> int:

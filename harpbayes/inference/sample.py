@@ -1,5 +1,6 @@
 """From a stock and a model to a posterior."""
 
+import gc
 import time
 import warnings
 
@@ -19,6 +20,7 @@ from harpbayes.inference.posterior import Posterior
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
+_COMPILED_SECONDS = 5
 _STRICTER = (0.99, 0.998)
 _OWN_OBSERVATIONS = ("surveyed", "pregnant", "aged")
 
@@ -34,9 +36,11 @@ def sample[P: Posterior](
 ) -> P:
     model = build(inputs) if extended is None else _checked(extended, inputs)
     progress.say("Preparing the model (a minute or so the first time; then it is kept)", shown)
-    layout = Layout(model)
+    began, layout = time.perf_counter(), Layout(model)
     geometry = Geometry(layout, inputs, options.engine, keep=extended is None)
     derived = Derived(layout, options.engine, keep=extended is None)
+    if time.perf_counter() - began > _COMPILED_SECONDS:
+        gc.collect()  # Compiling leaves a few hundred MB in cycles.
     rng = np.random.default_rng(options.seed)
 
     # Threads would only contend with the chains, and could change the rounding.
