@@ -242,7 +242,7 @@ def check_parts(assumptions: Assumptions, parts: Parts) -> None:
     if assumptions.ice_anomaly_shift and (not parts.ice or assumptions.ice_survival):
         raise InputError(
             "ice_anomaly_shift needs a fit whose model has the ice part, and no ice_survival. "
-            "Give ice_survival alone instead."
+            "Choose that model, or give ice_survival alone."
         )
 
 

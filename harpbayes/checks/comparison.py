@@ -121,7 +121,7 @@ def compare(
     swing = float(moves.abs().max() / max(base, table["tac"].max(), 1))
     sentence = (
         f"The TAC is {base:,.0f} as fitted, and from {table['tac'].min():,.0f} to "
-        f"{table['tac'].max():,.0f} over {len(table) - 1} other cases."
+        f"{table['tac'].max():,.0f} over all {len(table)} cases."
     )
     if swing > 0.1:
         sentence += (
