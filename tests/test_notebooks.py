@@ -17,4 +17,4 @@ def test_notebook(request, path, tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)
     shown = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in shown)
-    assert not any("NOT CONVERGED" in str(output) for output in shown)
+    assert not any(words in str(shown) for words in ("NOT CONVERGED", "Traceback"))

@@ -204,7 +204,10 @@ def test_an_added_observation_moves_the_posterior_as_importance_weights_say(hood
     before = flat(hooded.posterior["population"])[:, -1]
     expected = np.average(before, weights=np.exp(-0.5 * ((before - 90_000) / 5000) ** 2))
     assert fit.population()["mean"].iloc[-1] == pytest.approx(expected, rel=0.01)
-    assert "count" in fit.tree["posterior_predictive"].data_vars
+    error = fit.tree["posterior_predictive"]["count"] - fit.posterior["bias"]
+    error -= fit.posterior["population"].isel(year=-1, drop=True)
+    assert float(error.mean()) == pytest.approx(0, abs=250)
+    assert float(error.std()) == pytest.approx(4000, rel=0.05)
     assert "extended in Python" in refusal(hb.checks.retrospective, fit)
 
 

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.graph import graph_replace
+from pytensor.graph.traversal import ancestors
 
 from harpbayes.inference import predictive
+from harpbayes.inference.compiled import UNCOMPILED
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.posterior import SAMPLE
 from harpbayes.model.inputs import Inputs
@@ -52,4 +55,29 @@ def prior_groups(
     return {
         "prior": dataset(layout.model, {name: found["posterior"][name] for name in kept}),
         "prior_predictive": dataset(layout.model, predictive.draw(inputs, found, rng)),
+    }
+
+
+def draw_added(
+    model: pm.Model, added: list[Any], posterior: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Posterior predictive draws of the observations that a user added to the model.
+
+    They start from the stored herd. PyMC's own sampler would compile the scan to work it out again.
+    """
+    stored = [model[name] for name in posterior]
+    needed = {v: v.type() for v in ancestors(added, blockers=stored) if v in stored}
+    draw = pm.compile(
+        list(needed.values()),
+        graph_replace(added, needed, strict=False),
+        random_seed=int(rng.integers(2**63)),
+        mode=UNCOMPILED,
+        allow_input_downcast=True,
+        on_unused_input="ignore",
+    )
+    shape = posterior["population"].shape[:2]
+    rows = [draw(*(posterior[v.name][at] for v in needed)) for at in np.ndindex(shape)]
+    return {
+        rv.name: np.reshape(column, (*shape, *column[0].shape))
+        for rv, column in zip(added, zip(*rows, strict=True), strict=True)
     }

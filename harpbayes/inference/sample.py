@@ -14,7 +14,7 @@ from harpbayes.inference import convergence, nuts, predictive, progress
 from harpbayes.inference.approach import Approach
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived, Layout
-from harpbayes.inference.groups import data_groups, dataset, prior_groups
+from harpbayes.inference.groups import data_groups, dataset, draw_added, prior_groups
 from harpbayes.inference.options import Options
 from harpbayes.inference.posterior import Posterior
 from harpbayes.model.build import build
@@ -97,16 +97,9 @@ def sample[P: Posterior](
     }
     if with_prior:
         groups |= prior_groups(layout, derived, inputs, rng)
-    if added := [rv.name for rv in model.observed_RVs if rv.name not in _OWN_OBSERVATIONS]:
-        with warnings.catch_warnings():
-            # PyMC suspects that the data changed, as it is not shown them. They have not.
-            warnings.filterwarnings("ignore", "The following trace variables were implicitly")
-            more = pm.sample_posterior_predictive(
-                posterior[free], model, var_names=added, random_seed=rng, progressbar=False
-            )
-        groups["posterior_predictive"] = groups["posterior_predictive"].assign(
-            more["posterior_predictive"].to_dataset().data_vars
-        )
+    if added := [rv for rv in model.observed_RVs if rv.name not in _OWN_OBSERVATIONS]:
+        more = dataset(model, draw_added(model, added, found["posterior"], rng))
+        groups["posterior_predictive"] = groups["posterior_predictive"].assign(more.data_vars)
     if extended is not None:
         notes.append("The PyMC model was extended in Python; the stored model does not show how.")
     if health.failures:
