@@ -162,6 +162,7 @@ def test_the_gradient_in_those_coordinates_equals_finite_differences(coordinates
     np.testing.assert_allclose(geometry.logp(points[0])[1], (up - down) / 2e-3, atol=5e-3)
 
 
+@pytest.mark.slow  # compiling the scan takes minutes
 @quiet
 def test_the_scan_engine_samples_the_same_posterior(bundled):
     fit = hb.fit(engine="scan", seed=3, chains=2, draws=100, tune=100)

@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import distributed
+import pandas as pd
 import pytest
 from conftest import refusal
 
@@ -39,10 +40,18 @@ def cluster():
         yield running.scheduler_address
 
 
-def test_results_are_the_same_here_on_processes_and_on_a_cluster(hooded, cluster):
-    places = ({"workers": 0}, {"workers": 2}, {"scheduler": cluster})
-    here, *others = (checks.retrospective(hooded, checks.Study(**p), peels=2).table for p in places)
-    assert all(here.equals(other) for other in others)
+def assert_as_on_processes(fit, study):
+    ours, theirs = (checks.retrospective(fit, s, peels=2).table for s in (study, checks.Study(2)))
+    pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+
+
+def test_results_are_the_same_on_processes_and_on_a_cluster(hooded, cluster):
+    assert_as_on_processes(hooded, checks.Study(scheduler=cluster))
+
+
+@pytest.mark.slow
+def test_results_are_the_same_in_this_process(hooded):
+    assert_as_on_processes(hooded, checks.Study(0))
 
 
 @pytest.mark.parametrize("remote", [False, True])
