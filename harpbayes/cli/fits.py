@@ -25,9 +25,10 @@ from harpbayes.stock import Stock
 def plans_of(arguments: Namespace, stock: Stock, model: ModelLike | None) -> Plans:
     """The plans, refused now if they would be after the fit."""
     plans = resolve(stock, arguments.plans, **given(arguments, FUTURE))
+    parts = spec.resolve(stock, model).parts
     for case in (plans, *map(plans.scenario, plans.scenarios)):
         outlooks(stock, case.assumptions)
-        check_parts(case.assumptions, spec.resolve(stock, model).parts)
+        check_parts(case.assumptions, parts)
     for plan in plans.plans:
         plan.schedule(stock.years[-1:] + 1)
     return plans

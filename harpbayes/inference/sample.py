@@ -40,7 +40,7 @@ def sample[P: Posterior](
     geometry = Geometry(layout, inputs, options.engine, keep=extended is None)
     derived = Derived(layout, options.engine, keep=extended is None)
     if time.perf_counter() - began > _COMPILED_SECONDS:
-        gc.collect()  # Compiling leaves a few hundred MB in cycles.
+        gc.collect()  # Compiling leaves about 100 MB in cycles.
     rng = np.random.default_rng(options.seed)
 
     # Threads would only contend with the chains, and could change the rounding.
