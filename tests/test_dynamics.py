@@ -170,6 +170,12 @@ def test_the_kernel_rounds_alike_wherever_its_arrays_lie():
     assert len(seen) == 1
 
 
+def test_the_kernel_adds_in_the_order_written():
+    for a, b in np.random.default_rng(1).normal(size=(20, 2, 100)):
+        assert kernel._sum(a) == a.cumsum()[-1]
+        assert kernel._dot(a, b) == (a * b).cumsum()[-1]
+
+
 def test_kernel_refuses_arrays_that_disagree():
     herd = random_herd(1, 10, 8, False)
     with pytest.raises(ValueError, match="do not agree"):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from conftest import fitted, refusal
 from pytensor.compile.mode import Mode
@@ -101,6 +102,13 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_cores():
     for group in ("posterior", "posterior_predictive", "prior"):
         assert a.tree[group].equals(b.tree[group])
         assert not a.tree[group].equals(other.tree[group])
+
+
+def test_compiled_code_rounds_as_numpy_does():
+    # A fused multiply-add, which fast maths allows, would not.
+    x, point = pt.dvector(), np.random.default_rng(1).normal(size=100)
+    function = compiled.Compiled(x, 100, [x[0], x * x[::-1] + x[1]], gradient=False, keep=True)
+    np.testing.assert_array_equal(function(point, 100)[1], point * point[::-1] + point[1])
 
 
 def test_the_answer_does_not_depend_on_the_scale_of_the_herd(bundled):

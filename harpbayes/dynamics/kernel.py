@@ -9,16 +9,15 @@ from numba import njit
 
 from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS, FEMALE_SHARE, TINY, Array
 
-# A loop that writes is vectorised or not by where its arrays happen to lie in memory. With fast
-# maths its rounding, and so a seeded fit, would change from run to run. Only pure sums get it.
+# With fast maths the rounding, and so a seeded fit, would depend on where the arrays lie in memory
+# and on which caller the code was compiled into.
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "cache": True}
-_SUMS = _OPTIONS | {"fastmath": {"reassoc"}}
 _MOST_STEPS = 60
 # The secant rule's last step is this small, and leaves an error far smaller.
 _LAST_STEP = 1e-5
 
 
-@njit(**_SUMS)
+@njit(**_OPTIONS)
 def _sum(values: Array) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -26,7 +25,7 @@ def _sum(values: Array) -> float:
     return total
 
 
-@njit(**_SUMS)
+@njit(**_OPTIONS)
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -30,7 +30,6 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor import TensorType
 
-from harpbayes import cache
 from harpbayes.dynamics import ops
 
 # For graphs that run only a few times, where compiling would cost more than it saves.
@@ -58,6 +57,7 @@ def entry(room, x, out, value, table):
 _COPY = "    at, total = put(results[{}], out, at, np.int64(room), total)"
 _VERSIONS = (ops.VERSION, pytensor.__version__, pm.__version__, numba.__version__, np.__version__)
 _SOURCE = Path(__file__).read_bytes()
+_COMPILING = Path(pytensor.config.base_compiledir, "harpbayes.lock")
 _UNCHECKED = ["local_remove_check_parameter", "local_remove_all_assert"]
 _loaded: dict[str, Any] = {}
 _lock = threading.Lock()
@@ -115,7 +115,7 @@ def _split(x: Any, outputs: Sequence[Any]) -> tuple[list[Any], list[Any], list[A
 def _key(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
     """A hash of the operations, their wiring and their constants, but not their names."""
     number = {variable: index for index, variable in enumerate(inputs)}
-    words: list[Any] = [_VERSIONS, pytensor.config.numba__fastmath, [str(v.type) for v in inputs]]
+    words: list[Any] = [_VERSIONS, [str(v.type) for v in inputs]]
     for node in FunctionGraph(list(inputs), list(outputs), clone=False).toposort():
         wires = [
             (str(v.type), np.asarray(v.data).tolist()) if isinstance(v, Constant) else number[v]
@@ -142,7 +142,7 @@ def _entry(key: str, stand_ins: Sequence[Any], count: int, function: Callable, k
         if name != "function":
             raise AttributeError(name)
         # One process compiles at a time, as two writers can cross the entries of Numba's index.
-        held.enter_context(filelock.FileLock(cache.folder() / "compile.lock"))
+        held.enter_context(filelock.FileLock(_COMPILING))
         return vars(graph).setdefault(name, function())
 
     vars(graph)["__getattr__"] = on_demand
@@ -155,7 +155,10 @@ def _entry(key: str, stand_ins: Sequence[Any], count: int, function: Callable, k
         names | {"__name__": __name__},
         cache_key=key if keep else None,
     )
-    with held, warnings.catch_warnings():
+    # Numba optimises a function again in each caller that links it, and runs whichever copy was
+    # loaded first. With fast maths the copies round differently, so a seeded fit would depend on
+    # what its process had compiled before.
+    with held, pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
         return numba.cfunc(_SIGNATURE, cache=keep and pytensor.config.numba__cache)(source)
 
