@@ -191,6 +191,12 @@ def _model(model: spec.ModelSpec, loop: Loop) -> spec.ModelSpec:
     return model.with_structure(pregnancy_a_year_younger=loop.pregnancy_a_year_younger)
 
 
+def preset_named(name: str) -> dict[str, Any]:
+    if name not in presets():
+        raise InputError(f"preset: there is no '{name}'. {suggest(name, presets())}")
+    return presets()[name]
+
+
 def refit(
     stock: StockLike | None = None,
     preset: str = "2014",
@@ -205,9 +211,7 @@ def refit(
     `preset` is "2014" or "2010" for the papers, or "dfo-r" for DFO's R program; `settings` change
     its keys. The result gives projections and advice as a posterior does.
     """
-    if preset not in presets():
-        raise InputError(f"preset: there is no '{preset}'. {suggest(preset, presets())}")
-    loop = Loop.parse(presets()[preset] | settings, "refit")
+    loop = Loop.parse(preset_named(preset) | settings, "refit")
     stock, seed = load_stock(stock), new_seed(seed)
     inputs = Inputs(stock, _model(spec.resolve(stock, model or loop.model), loop))
     check_size(loop.replicates, len(inputs.years), len(inputs.ages), "replicates")

@@ -6,7 +6,7 @@ import numpy as np
 
 from harpbayes import assessment, classic, display
 from harpbayes.classic.cadigan import SasResult
-from harpbayes.classic.refitting import presets
+from harpbayes.classic.refitting import preset_named
 from harpbayes.cli.common import check_writable, figure_file, finish, fit_at, given, say, stock_of
 from harpbayes.cli.fits import plans_of
 from harpbayes.report.outputs import Outputs
@@ -59,9 +59,14 @@ def smooth(arguments: Namespace) -> int:
     return finish(Outputs({"bandwidths": chosen.to_dict()}, {"smoothed": table}), arguments.out)
 
 
+def _model(arguments: Namespace) -> str:
+    """The model as assess would fit it, without the preset's departures from it."""
+    return arguments.model or preset_named(arguments.preset)["model"]
+
+
 def _refits(arguments: Namespace) -> assessment.Fit:
     stock = stock_of(arguments)
-    plans_of(arguments, stock, arguments.model)
+    plans_of(arguments, stock, _model(arguments))
     check_writable(arguments.out)
     settings = given(arguments, ("model", "seed", "replicates"))
     return classic.refit(stock, arguments.preset, progress=not arguments.quiet, **settings)
@@ -80,9 +85,7 @@ def refit(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    refits = _refits(arguments)
-    # The model as assess would fit it, without the preset's departures from it.
-    model = arguments.model or presets()[arguments.preset]["model"]
+    refits, model = _refits(arguments), _model(arguments)
     posterior = assessment.fit(refits.stock, model, seed=refits.seed, progress=not arguments.quiet)
     found = classic.side_by_side(posterior, refits, plans_of(arguments, refits.stock, model))
     outputs = Outputs(files={"comparison.png": figure_file(found.plot)})

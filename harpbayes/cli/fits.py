@@ -3,6 +3,7 @@
 import re
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from harpbayes import assessment, checks
@@ -45,7 +46,8 @@ def _checks(arguments: Namespace, fit: Fit, plans: Plans) -> dict[str, checks.Ch
         return found
     more = []
     if "loo" in asked:
-        more += [checks.loo(fit, study), checks.loo_pit(fit, study)]
+        # The second finds the first's refits done.
+        more += [checks.loo(fit, study), checks.loo_pit(fit, replace(study, progress=False))]
     if "retrospective" in asked:
         more.append(checks.retrospective(fit, study))
     if "hindcast" in asked:
