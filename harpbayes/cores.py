@@ -1,23 +1,47 @@
-"""Shares short, independent jobs among the cores."""
+"""Who gets the cores: short jobs share them, and the numerical libraries keep to one."""
 
 import contextlib
 import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection
+
+from threadpoolctl import threadpool_limits
 
 # Each copy of the process comes to own a few hundred MB.
 _MOST_PROCESSES = 4
 # A helper that takes this many times as long as the caller did is taken to be stuck.
 _PATIENCE = 5
+_limits: list[threadpool_limits] = []
+_limiting = threading.Lock()
 
 
 def count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within any container's quota."""
+    from joblib import cpu_count
+
+    return cpu_count()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold the numerical libraries to one thread, until the last caller leaves.
+
+    The limit is the whole process's, and a Dask worker's fits overlap. So whoever leaves undoes
+    the newest limit, not its own.
+    """
+    with _limiting:
+        _limits.append(threadpool_limits(1))
+    try:
+        yield
+    finally:
+        with _limiting:
+            _limits.pop().restore_original_limits()
 
 
 def shared[T](calls: Sequence[Callable[[], T]]) -> list[T]:

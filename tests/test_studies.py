@@ -11,9 +11,12 @@ from pathlib import Path
 import distributed
 import pandas as pd
 import pytest
+import threadpoolctl
 from conftest import refusal
 
+import harpbayes as hb
 from harpbayes import checks, cores
+from harpbayes.inference import studies
 
 
 def dying_once():
@@ -32,7 +35,7 @@ def dying_once():
 def cluster():
     with distributed.LocalCluster(
         n_workers=2,
-        threads_per_worker=1,
+        threads_per_worker=2,
         host="127.0.0.1",
         scheduler_port=0,
         dashboard_address=None,
@@ -40,18 +43,27 @@ def cluster():
         yield running.scheduler_address
 
 
-def assert_as_on_processes(fit, study):
-    ours, theirs = (checks.retrospective(fit, s, peels=2).table for s in (study, checks.Study(2)))
-    pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+def test_results_are_the_same_here_on_processes_and_on_a_cluster(hooded, cluster):
+    # With three fits on two workers, two share a process.
+    here, *others = (
+        checks.retrospective(hooded, study, peels=3).table
+        for study in (checks.Study(0), checks.Study(2), checks.Study(scheduler=cluster))
+    )
+    for other in others:
+        pd.testing.assert_frame_equal(here, other, check_exact=True)
 
 
-def test_results_are_the_same_on_processes_and_on_a_cluster(hooded, cluster):
-    assert_as_on_processes(hooded, checks.Study(scheduler=cluster))
+def test_the_thread_limit_outlasts_the_first_of_two_overlapping_fits():
+    def threads():
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
 
-
-@pytest.mark.slow
-def test_results_are_the_same_in_this_process(hooded):
-    assert_as_on_processes(hooded, checks.Study(0))
+    first, second = cores.one_thread(), cores.one_thread()
+    with threadpoolctl.threadpool_limits(2):
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == {1}
+        assert threads() == {2}
 
 
 @pytest.mark.parametrize("remote", [False, True])
@@ -62,6 +74,12 @@ def test_a_study_survives_a_lost_worker(request, tmp_path, remote):
     jobs = [{"x": x, "flag": str(tmp_path / "died")} for x in range(6)]
     assert study._map("Squares", dying_once(), jobs) == [0, 1, 4, 9, 16, 25]
     assert (tmp_path / "died").exists()
+
+
+def test_a_cluster_with_another_harpbayes_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(studies, "__version__", "9.9")
+    message = refusal(checks.Study(scheduler=cluster)._map, "Nothing", dict, [{}])
+    assert f"needs harpbayes 9.9, and has {hb.__version__}" in message
 
 
 def test_a_study_whose_workers_always_die_gives_up():
@@ -101,6 +119,16 @@ def test_a_script_needs_no_main_guard_no_c_compiler_and_no_writable_home(tmp_pat
     environment = {"HOME": str(script / "home"), "PATH": str(tmp_path), "TMPDIR": str(tmp_path)}
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert done.stdout == "started\nretrospective True\n", done.stderr
+
+
+@pytest.mark.slow  # it compiles from nothing
+def test_the_process_that_compiles_gets_the_same_fit_as_a_later_one(tmp_path):
+    script = "import harpbayes as hb; print(hb.fit(seed=1).population().to_csv())"
+    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    first, later = (
+        subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2)
+    )
+    assert first == later
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import warnings
 
 import numpy as np
 import pymc as pm
-from threadpoolctl import threadpool_limits
 
 from harpbayes import cores
 from harpbayes.errors import ConvergenceWarning, InputError
@@ -44,7 +43,7 @@ def sample[P: Posterior](
     rng = np.random.default_rng(options.seed)
 
     # Threads would only contend with the chains, and could change the rounding.
-    with threadpool_limits(1):
+    with cores.one_thread():
         began = time.perf_counter()
         spread = Approach(geometry, derived, inputs).run()
         seconds, notes = time.perf_counter() - began, []

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harpbayes import __version__
+from harpbayes import __version__, cores
 from harpbayes.errors import InputError
 from harpbayes.files import PathLike, atomic
 from harpbayes.inference import progress
@@ -59,7 +59,7 @@ class Study:
 
     def _finish(self, task: Callable, jobs: dict[int, Mapping]) -> Iterator[tuple[int, str]]:
         if self.scheduler is not None:
-            return _on_cluster(self.scheduler, task, jobs)
+            return _on_cluster(self.scheduler, task, jobs, self.progress)
         if self.workers == 0:
             return ((index, _run(task, job)) for index, job in jobs.items())
         return _on_processes(self.workers, task, jobs)
@@ -73,12 +73,11 @@ def _run(task: Callable, job: Mapping) -> str:
 
 def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[tuple[int, str]]:
     # Unlike multiprocessing, loky does not run the caller's script again in each worker.
-    from joblib import cpu_count
     from joblib.externals.loky import ProcessPoolExecutor
 
     losses = 0
     while jobs:
-        pool = ProcessPoolExecutor(min(workers or cpu_count(), len(jobs)))
+        pool = ProcessPoolExecutor(min(workers or cores.count(), len(jobs)))
         try:
             running = {pool.submit(_run, task, job): index for index, job in jobs.items()}
             for future in futures.as_completed(running):
@@ -96,7 +95,25 @@ def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[t
             pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(address: str, task: Callable, jobs: dict) -> Iterator[tuple[int, str]]:
+def _check_versions(client: Any, address: str) -> None:
+    def version() -> str:  # local, so that it is sent whole and runs without harpbayes
+        try:
+            import harpbayes
+        except ImportError:
+            return "none"
+        return harpbayes.__version__
+
+    found = {"the scheduler": client.run_on_scheduler(version)}
+    found |= {f"worker {name}": theirs for name, theirs in client.run(version).items()}
+    for name, theirs in found.items():
+        if theirs != __version__:
+            raise InputError(
+                f"{address}: {name} needs harpbayes {__version__}, and has {theirs}. Install that "
+                "version there, and restart it."
+            )
+
+
+def _on_cluster(address: str, task: Callable, jobs: dict, shown: bool) -> Iterator[tuple[int, str]]:
     try:
         import distributed
     except ImportError:
@@ -109,6 +126,9 @@ def _on_cluster(address: str, task: Callable, jobs: dict) -> Iterator[tuple[int,
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: no Dask scheduler answers ({error}). Check it.") from None
     with client:
+        _check_versions(client, address)
+        if not client.nthreads():
+            progress.say(f"Waiting for a worker to join {address}", shown)
         # The scheduler itself hands a lost worker's tasks to another.
         running = {client.submit(_run, task, job, pure=False): i for i, job in jobs.items()}
         for future in distributed.as_completed(running, loop=client.loop):
