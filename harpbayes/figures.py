@@ -1,16 +1,13 @@
 """The report's figures, as functions that take and return matplotlib objects."""
 
+from harpbayes.report.chains import energy, pair, rank, trace
 from harpbayes.report.figures import (
     age_samples,
-    energy,
-    pair,
     pregnancy,
     projections,
     pup_survival,
     pups,
-    rank,
     tac_by_pup_share,
-    trace,
     trajectory,
 )
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import matplotlib.pyplot as plt
 import pytest
 from conftest import ROOT
 from matplotlib.figure import Figure
@@ -96,3 +97,14 @@ def test_figures_take_and_return_matplotlib_objects(bundled):
     assert figure.axes[0].lines[1].get_ydata() == pytest.approx(
         projection.table()["mean"].to_numpy()
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "panels"), [("trace", 4), ("rank", 4), ("pair", 10), ("energy", 2)]
+)
+def test_arviz_draws_on_the_figure_that_it_is_given(bundled, name, panels):
+    figure = Figure()
+    assert getattr(hb.figures, name)(bundled, figure) is figure
+    assert sum(ax.has_data() for ax in figure.axes) == panels
+    assert bool(figure.legends) == (name == "energy")
+    assert not plt.get_fignums()

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from harpbayes import plotting
 from harpbayes.advice.projection import Projection, draw_levels
@@ -14,9 +13,6 @@ from harpbayes.inference.posterior import Posterior, flat
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_MOST_PARAMETERS = 4
-_PAIR_DRAWS = 250
 
 
 def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None = None) -> "Axes":
@@ -132,54 +128,3 @@ def tac_by_pup_share(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ax.set_xlabel("Pups in the catch (%)")
     plotting.legend(ax)
     return ax
-
-
-def _arviz(
-    fit: Posterior, kind: str, size: tuple[float, float], every: int = 1, **options: Any
-) -> "Figure":
-    """ArviZ makes its own figure."""
-    import arviz_plots
-
-    draws = fit.posterior[fit._scalars[:_MOST_PARAMETERS]]
-    for name in {"K", "N_start"} & set(draws.data_vars):
-        draws = draws.assign({name: draws[name] / 1e6}).rename({name: f"{name} (millions)"})
-    groups = {"posterior": draws, "sample_stats": fit._group("sample_stats")}
-    if kind == "energy":
-        groups = {"sample_stats": fit._group("sampler_moves").rename(move="draw")}
-    tree = xr.DataTree.from_dict(
-        {n: g.isel(draw=slice(None, None, every)) for n, g in groups.items()}
-    )
-    made = getattr(arviz_plots, f"plot_{kind}")(
-        tree,
-        backend="matplotlib",
-        figure_kwargs={"figsize": size, "layout": "constrained"},
-        **options,
-    )
-    return made.viz["figure"].item()
-
-
-def _by_chain(fit: Posterior) -> dict[str, Any]:
-    return {"color": [plotting.colour(index) for index in range(fit.posterior.sizes["chain"])]}
-
-
-def trace(fit: Posterior) -> "Figure":
-    """ArviZ's trace plot of the main parameters."""
-    return _arviz(
-        fit, "trace", (8, 4.5), col_wrap=2, visuals={"trace": {"width": 0.4}}, **_by_chain(fit)
-    )
-
-
-def rank(fit: Posterior) -> "Figure":
-    """ArviZ's rank plot of the main parameters."""
-    return _arviz(fit, "rank", (8, 4.5), col_wrap=2, **_by_chain(fit))
-
-
-def pair(fit: Posterior) -> "Figure":
-    """ArviZ's pair plot of the main parameters."""
-    every = max(1, fit.posterior.sizes["draw"] // _PAIR_DRAWS)
-    return _arviz(fit, "pair", (8, 6.5), every, visuals={"scatter": {"size": 6}})
-
-
-def energy(fit: Posterior) -> "Figure":
-    """ArviZ's energy plot."""
-    return _arviz(fit, "energy", (8, 3.2))

@@ -20,7 +20,7 @@ from harpbayes.advice.rule import Advice
 from harpbayes.advice.triggers import Triggers
 from harpbayes.checks import Check
 from harpbayes.files import PathLike, atomic
-from harpbayes.report import figures
+from harpbayes.report import chains, figures
 
 _DPI = 110
 # Stands for a picture until all are drawn. No user's text can hold it, as that is escaped.
@@ -131,7 +131,6 @@ def write(contents: Contents, path: PathLike) -> None:
     with plt.ioff(), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and printed whole in the text.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        warnings.filterwarnings("ignore", "Dataset.to_array is deprecated")  # inside ArviZ
         html = environment.get_template("report.html.jinja").render(
             **vars(contents),
             fit=setting.fit,
@@ -140,6 +139,7 @@ def write(contents: Contents, path: PathLike) -> None:
             model_assumptions=setting.fit._inputs.assumptions(),
             model_text=[part for part in setting.fit.model._describe() if isinstance(part, str)],
             figures=figures,
+            chains=chains,
             picture=later,
         )
         # A backend with windows does not survive a fork.
