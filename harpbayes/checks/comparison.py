@@ -11,7 +11,7 @@ from harpbayes.advice import rule
 from harpbayes.advice.plans import Plans, PlansLike, resolve
 from harpbayes.advice.projection import Setting
 from harpbayes.checks import jobs
-from harpbayes.checks.check import Check, verdict
+from harpbayes.checks.check import Check, listed, verdict
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, ModelSpec, spec
@@ -127,6 +127,12 @@ def compare(
         sentence += (
             f" '{furthest['case']}' moves it most: settle that, or advise on the lower figure."
         )
+    rezoned = table["case"][table["zone"] != table["zone"][0]]
+    if len(rezoned):
+        sentence += (
+            f" The herd is {table['zone'][0]} as fitted, but not in {listed(map(repr, rezoned))}, "
+            "where another part of the control rule applies: report both."
+        )
     doubtful = list(table["case"][~table["converged"]])
 
     def draw(figure: Any) -> Any:
@@ -145,7 +151,7 @@ def compare(
 
     return Check(
         "comparison",
-        verdict(fail=swing > 0.5 or table["zone"].nunique() > 1, warn=swing > 0.1 or doubtful),
+        verdict(fail=swing > 0.5 or len(rezoned), warn=swing > 0.1 or doubtful),
         sentence + jobs.unconverged(doubtful),
         table,
         "The mean total (above) and the TAC (below) in each case, in the same colours.",
