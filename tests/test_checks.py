@@ -127,7 +127,9 @@ def test_no_unreliable_loo_number_is_shown_and_the_reliable_ones_are_arviz_own(f
     assert table["elpd"].isna().equals(table["pareto_k"] > 0.7)
     with pytest.warns(UserWarning, match="Pareto"):
         theirs = az.loo(fit_2013.tree, var_name="surveyed", pointwise=True, reff=1.0)
-    assert table["elpd"]["survey 1979"] == pytest.approx(float(theirs.elpd_i.sel(survey="1979")))
+    reliable = theirs.elpd_i.to_series()[theirs.pareto_k.values <= 0.7]
+    assert len(reliable) >= 3
+    assert table["elpd"]["survey " + reliable.index].tolist() == pytest.approx(reliable.tolist())
 
 
 def test_refits_score_the_rows_that_importance_sampling_cannot(bundled, monkeypatch):
@@ -196,6 +198,24 @@ def test_comparison_goes_down_to_the_tac(bundled, fit_2013):
     other = checks.compare(bundled, {"the full series": fit_2013})
     assert other.verdict != "pass"
     assert other.plot().axes
+
+
+def test_a_case_in_another_zone_fails_the_comparison(bundled, hooded):
+    found = checks.compare(bundled, {"a depleted herd": hooded})
+    assert found.verdict == "fail"
+    assert "above N70 as fitted, but not in 'a depleted herd'" in found.sentence
+
+
+def test_struck_and_lost_cases_change_the_losses_and_not_the_catch(fit_2013):
+    usual, halved = (
+        stock.removals
+        for stock in (fit_2013.stock, checks.variants(fit_2013)["struck and lost halved"])
+    )
+    for age in ("pups", "older"):
+        assert halved[age].equals(usual[age])
+        lost, fewer = ((each[f"killed_{age}"] - each[age]).to_numpy() for each in (usual, halved))
+        assert lost.any()
+        assert fewer == pytest.approx(lost / 2)
 
 
 def test_calibration_passes_the_right_model_and_fails_a_wrong_prior():

@@ -87,6 +87,8 @@ def test_a_simulated_truth_is_recovered(bundled):
         stock = hb.load_stock(design)
     made = hb.simulate(stock, truth=truth, seed=1)
     fit = hb.fit(made.stock, seed=2)
+    # This herd stays near K, where a few draws diverge; the chains must agree all the same.
+    assert hb.checks.convergence(fit).numbers["max_rhat"] <= 1.01
     found = fit.parameters().set_index("parameter")
     for name, value in truth.items():
         assert made.parameters[name] == pytest.approx(value)

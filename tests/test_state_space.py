@@ -89,7 +89,9 @@ def test_ice_and_climate_scenarios(fit):
 
     assert end(ice_anomaly_shift=-0.2).mean() < end().mean() < end(ice_anomaly_shift=0.2).mean()
     harm = flat(fit.posterior["climate_pups"])
-    assert np.corrcoef(harm, end(climate_shift=1) / end())[0, 1] < -0.3
+    usual, shifted = end(), end(climate_shift=1)
+    lasts = usual > 0
+    assert np.corrcoef(harm[lasts], shifted[lasts] / usual[lasts])[0, 1] < -0.3
 
 
 def test_runs_of_bad_years_are_found_and_can_be_carried_forward(fit):
