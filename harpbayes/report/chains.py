@@ -35,13 +35,12 @@ def _arviz(
     tree = xr.DataTree.from_dict(
         {n: g.isel(draw=slice(None, None, every)) for n, g in groups.items()}
     )
-    if figure is None:
-        figure = plt.figure(figsize=(8, height), layout="constrained")
+    ours = figure or plt.figure(figsize=(8, height), layout="constrained")
 
     class StandIn(plt.Figure):
         """ArviZ insists on a new figure, so it gets one that draws on ours."""
 
-        subplots, legend = figure.subplots, figure.legend
+        subplots, legend = ours.subplots, ours.legend
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Dataset.to_array is deprecated")  # inside ArviZ
@@ -49,7 +48,7 @@ def _arviz(
             tree, backend="matplotlib", figure_kwargs={"FigureClass": StandIn}, **options
         )
     plt.close(made.viz["figure"].item())
-    return figure
+    return ours
 
 
 def _by_chain(fit: Posterior) -> dict[str, Any]:
