@@ -95,7 +95,8 @@ def calibration(
         )
     else:
         sentence += (
-            f"All ranks are consistent with uniform (lowest p {table['uniform_p'].min():.2g})."
+            f"All ranks are consistent with uniform (lowest p {table['uniform_p'].min():.2g}, or "
+            f"{min(adjusted.min(), 1):.2g} allowing for the {len(table)} tests)."
         )
     sentence += (
         f" {stray} fits mixed poorly (R-hat over 1.05, or 1% divergent), and are counted too."
