@@ -150,6 +150,8 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
             f" Priors {_POWERS[0]} to {_POWERS[1]} times as strong move the TAC by {swing:.0%}, "
             f"from about {display.number(weak)} to {display.number(strong)}."
         )
+    else:
+        sentence += " The control rule allows no catch, so there is no TAC to test."
 
     def draw(figure: Any) -> Any:
         figure, (ax,) = plotting.panels(1, figure=figure)
