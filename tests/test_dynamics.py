@@ -170,6 +170,17 @@ def test_the_kernel_rounds_alike_wherever_its_arrays_lie():
     assert len(seen) == 1
 
 
+def test_pytensor_rewrites_the_first_year_without_a_traceback():
+    herd = step.Herd(*(kind() for kind in scan._years(False).input_types))
+    mode = pytensor.compile.mode.Mode("py", "fast_run")
+    with pytensor.config.change_flags(on_opt_error="raise"):
+        first = pytensor.function(
+            list(herd), step.first_year(herd, pt)[0], mode=mode, on_unused_input="ignore"
+        )
+    given = healthy(False, True)
+    np.testing.assert_allclose(first(*given), step.first_year(given)[0])
+
+
 def test_the_kernel_adds_in_the_order_written():
     for a, b in np.random.default_rng(1).normal(size=(20, 2, 100)):
         assert kernel._sum(a) == a.cumsum()[-1]

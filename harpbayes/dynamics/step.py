@@ -85,7 +85,8 @@ def with_births(older: Array, rates: Array, first_age: Array, xp: Any = np) -> A
     """Put the year's pups in front of ages 1+: Hammill and Stenson (2014), equation 5."""
     mature = first_age + rates.shape[0] - 1
     pregnant = (older[first_age - 1 : mature - 1] * rates[:-1]).sum(axis=0)
-    pregnant = pregnant + older[mature - 1 :].sum(axis=0) * rates[-1]
+    # Not rates[-1], on which one of PyTensor's rewrites fails and prints a traceback.
+    pregnant = pregnant + older[mature - 1 :].sum(axis=0) * rates[-1:].sum(axis=0)
     return xp.concatenate([FEMALE_SHARE * pregnant[None], older])
 
 
