@@ -127,7 +127,12 @@ def test_advice_checks_and_the_report_work_unchanged(fit, tmp_path):
 @pytest.mark.slow
 def test_it_recovers_a_simulated_truth(fit):
     made = hb.simulate(fit, seed=1)
-    again = hb.fit(made.stock, "state-space", seed=2)
+    # These two truths lie 3 or 4 SDs into their priors' tails, which would rightly pull them back.
+    M, senescence = fit.model.priors["M"], fit.model.priors["senescence"]
+    wide = fit.model.with_parameters(
+        M=M.replace(sigma=3 * M.sigma), senescence=senescence.replace(sd=3 * senescence.sd)
+    )
+    again = hb.fit(made.stock, wide, seed=2)
     found = again.parameters().set_index("parameter")
     scores = {
         name: (found["mean"][name] - made.parameters[name]) / found["sd"][name]
