@@ -46,8 +46,11 @@ class Loop(Settings):
     replicates: Whole = Field(4000, ge=10)
 
 
-def presets() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(bundled("data", "refit-presets.toml").read_text(encoding="utf-8"))
+def preset_named(name: str) -> dict[str, Any]:
+    presets = tomllib.loads(bundled("data", "refit-presets.toml").read_text(encoding="utf-8"))
+    if name not in presets:
+        raise InputError(f"preset: there is no '{name}'. {suggest(name, presets)}")
+    return presets[name]
 
 
 def _correlated(loop: Loop, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -189,12 +192,6 @@ def _model(model: spec.ModelSpec, loop: Loop) -> spec.ModelSpec:
     if loop.pregnancy_a_year_younger is None:
         return model
     return model.with_structure(pregnancy_a_year_younger=loop.pregnancy_a_year_younger)
-
-
-def preset_named(name: str) -> dict[str, Any]:
-    if name not in presets():
-        raise InputError(f"preset: there is no '{name}'. {suggest(name, presets())}")
-    return presets()[name]
 
 
 def refit(
