@@ -151,7 +151,7 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
             f"from about {display.number(weak)} to {display.number(strong)}."
         )
     else:
-        sentence += " The control rule allows no catch, so there is no TAC to test."
+        sentence += " The model gives no catch, so there is no TAC to test."
 
     def draw(figure: Any) -> Any:
         figure, (ax,) = plotting.panels(1, figure=figure)
