@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 import harpbayes as hb
-from harpbayes.inference.approach import Approach
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.tuning import Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
@@ -29,11 +29,11 @@ def dfo(until=2013):
 
 
 def mixing(fit):
-    table = fit._convergence.table.set_index("quantity")
+    table = fit.convergence.table.set_index("quantity")
     main = table.index.isin(["alpha", "M", "K"]) | table.index.str.startswith("population")
     ess, seconds = table["ess_bulk"][main].min(), fit.run["seconds"]
     return {
-        "divergences": fit._convergence.divergences,
+        "divergences": fit.convergence.divergences,
         "retries": sum(note.startswith("Sampled again") for note in fit.run["notes"]),
         "max_rhat": table["r_hat"].max(),
         "min_ess": ess,
@@ -138,7 +138,7 @@ def gradient_cost(years, oldest):
     inputs = Inputs(steady(years), hb.load_model().with_structure(oldest_age=oldest))
     layout = Layout(build(inputs))
     geometry = Geometry(layout, inputs, "kernel", keep=True)
-    spread = Approach(geometry, Derived(layout, "kernel", keep=True), inputs).run()
+    spread = Tuning(geometry, Derived(layout, "kernel", keep=True), inputs).run()
     points = np.random.default_rng(0).normal(size=(500, layout.size)) @ spread.T
     seconds = best(lambda: geometry.function.rows(points, layout.size)) / len(points)
     return seconds, sum(array.nbytes for array in geometry.function._data)

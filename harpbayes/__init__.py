@@ -3,13 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from harpbayes.cache import shelter_libraries
+from harpbayes.base.cache import shelter_libraries
 
 if TYPE_CHECKING:
     from harpbayes import checks, classic, figures
     from harpbayes.advice import Assumptions, Objective, Plan, Plans, load_plans
     from harpbayes.assessment import Fit, fit, load_fit
-    from harpbayes.errors import ConvergenceWarning, DataWarning, InputError
+    from harpbayes.base.errors import ConvergenceWarning, DataWarning, InputError
     from harpbayes.inference.simulate import simulate
     from harpbayes.model import ModelSpec, Prior, load_model
     from harpbayes.model.build import build_model
@@ -21,7 +21,7 @@ __version__ = "0.1.0"
 
 # Names are imported on first use, so that reading data never waits for PyMC.
 _HOMES = {
-    "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
+    "base.errors": ("ConvergenceWarning", "DataWarning", "InputError"),
     "stock": ("Stock", "load_stock"),
     "model": ("ModelSpec", "Prior", "load_model"),
     "model.build": ("build_model",),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harpbayes.display import places
+from harpbayes.presentation.display import places
 
 
 class Chance(NamedTuple):

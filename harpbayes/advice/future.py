@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
-from harpbayes.advice.hunts import Outlook, outlooks
+from harpbayes.advice.hunts import FutureHunt, future_hunts
 from harpbayes.advice.plans import Assumptions
+from harpbayes.base.errors import InputError
 from harpbayes.dynamics import step
-from harpbayes.errors import InputError
 from harpbayes.inference.options import check_size
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model import vital
 from harpbayes.model.spec import Parts
+from harpbayes.presentation import display
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """Numbers [year, age, draw], and the kill asked and taken [year, pups or older, draw]."""
 
     numbers: np.ndarray
@@ -26,7 +26,7 @@ class Course(NamedTuple):
     taken: np.ndarray
 
 
-def run(herd: step.Herd, *, by_age: bool = False) -> Course:
+def run(herd: step.Herd, *, by_age: bool = False) -> Trajectory:
     """Step on from `herd.start` as it stands. A herd of less than one seal is gone."""
     numbers = np.empty((len(herd.kill), *herd.start.shape))
     taken = np.empty((len(herd.kill), 2, herd.start.shape[1]))
@@ -39,7 +39,7 @@ def run(herd: step.Herd, *, by_age: bool = False) -> Course:
         now, _, dead = step.next_year(numbers[t], *yearly, herd, by_age=by_age)
         taken[t] = dead[0], dead[1:].sum(axis=0)
     asked = np.stack([herd.kill[:, 0], herd.kill[:, 1:].sum(axis=1)], axis=1)
-    return Course(numbers, asked, taken.clip(0, asked))
+    return Trajectory(numbers, asked, taken.clip(0, asked))
 
 
 def _draws_last(fit: Posterior, name: str, **where: object) -> np.ndarray:
@@ -62,22 +62,22 @@ def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> s
         pup_after=pup_after,
         before=before,
         after=after,
-        inverse_K=1 / fit._parameter("K") if crowded else 0.0,
-        theta=fit._parameter("theta") if crowded else 1.0,
+        inverse_K=1 / fit.values("K") if crowded else 0.0,
+        theta=fit.values("theta") if crowded else 1.0,
         max_pregnancy=-1.0,
-        first_age=fit._inputs.first_age,
+        first_age=fit.inputs.first_age,
     )
 
 
 def survival_on_ice(fit: Posterior, anomaly: np.ndarray, share: np.ndarray) -> np.ndarray:
     """w [year, draw] under each draw's own ice mortality, from anomalies [year, draw, area]."""
-    loss, power = (fit._parameter(name)[:, None] for name in ("ice_mortality", "ice_power"))
+    loss, power = (fit.values(name)[:, None] for name in ("ice_mortality", "ice_power"))
     return vital.ice_survival(anomaly, share, loss, power)
 
 
-def replay(fit: Posterior, year: int) -> Course:
+def replay(fit: Posterior, year: int) -> Trajectory:
     """Project the fitted years from `year` with their own inputs."""
-    return run(fitted_herd(fit, year), by_age=fit._inputs.by_age)
+    return run(fitted_herd(fit, year), by_age=fit.inputs.by_age)
 
 
 @dataclass(frozen=True)
@@ -90,11 +90,13 @@ class Future:
     ice_survival: np.ndarray
     overrun: np.ndarray
     killed_per_landed: np.ndarray
-    quota: Outlook
-    others: list[Outlook]
+    quota: FutureHunt
+    others: list[FutureHunt]
     assumed: pd.DataFrame
 
-    def run(self, catch: np.ndarray, pup_share: float | None = None) -> tuple[Course, np.ndarray]:
+    def run(
+        self, catch: np.ndarray, pup_share: float | None = None
+    ) -> tuple[Trajectory, np.ndarray]:
         """The course under a landed catch by year, and the catch really landed [year, draw]."""
         share = self.quota.pup_share if pup_share is None else pup_share
         landed = (catch[:, None] * self.overrun)[:, None] * np.array([[share], [1 - share]])
@@ -111,8 +113,8 @@ def _shifted(span: str, shift: float) -> str:
 class _Drawer:
     def __init__(self, fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> None:
         self.fit, self.assumptions, self.seed = fit, assumptions, seed
-        self.parts, self.inputs = fit.model.parts, fit._inputs
-        self.shape = (years, len(fit._parameter("M")))
+        self.parts, self.inputs = fit.model.parts, fit.inputs
+        self.shape = (years, len(fit.values("M")))
         self.assumed: list[tuple[str, str, str]] = []
         self.stated = f"plans file{': ' + assumptions.source if assumptions.source else ''}"
 
@@ -150,8 +152,8 @@ class _Drawer:
 
     def pup_effects(self) -> np.ndarray:
         """With the fitted SD, going on from the last fitted year's if the plans ask for runs."""
-        kept, last = self.assumptions.pup_autocorrelation, self.fit._parameter("pup_effect")[:, -1]
-        effects = self.fit._parameter("pup_sigma") * self.random("pups").normal(size=self.shape)
+        kept, last = self.assumptions.pup_autocorrelation, self.fit.values("pup_effect")[:, -1]
+        effects = self.fit.values("pup_sigma") * self.random("pups").normal(size=self.shape)
         for t, fresh in enumerate(effects):
             effects[t] = last = kept * last + np.sqrt(1 - kept**2) * fresh
         how = f"with an autocorrelation of {kept:g}" if kept else "each year apart from the last"
@@ -160,7 +162,7 @@ class _Drawer:
         return effects
 
     def pup_mortality(self, climate: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
-        value, change = self.fit._parameter, np.zeros(self.shape)
+        value, change = self.fit.values, np.zeros(self.shape)
         usual = value("M0") if self.parts.pup_mortality else value("gamma") * value("M") * scale
         if self.parts.pup_variation:
             change += self.pup_effects()
@@ -173,7 +175,7 @@ class _Drawer:
         from scipy.special import expit, logit
 
         fit, choice = self.fit, self.assumptions.pregnancy
-        fitted, value = flat(fit.posterior["pregnancy"]), fit._parameter
+        fitted, value = flat(fit.posterior["pregnancy"]), fit.values
         estimated = "epsilon" in fit.posterior
         slope = value("climate_pregnancy") if estimated and self.parts.climate else 0.0
         loading = np.ones((fitted.shape[2], self.shape[1]))
@@ -204,17 +206,17 @@ class _Drawer:
         )
         return expit(level + loading * effect[:, None]), value("max_pregnancy") if crowded else -1.0
 
-    def killed_per_landed(self, hunt: Outlook) -> np.ndarray:
+    def killed_per_landed(self, hunt: FutureHunt) -> np.ndarray:
         """[year, pups or older, draw]."""
         reported = np.array(hunt.reported)[:, None]
         if not self.parts.uncertain_removals:
             return vital.killed(np.ones((self.shape[0], 2, self.shape[1])), reported)
         known = hunt.source in self.fit.stock.sources
         loss = _draws_last(self.fit, "loss_error", source=hunt.source) if known else 0.0
-        error = self.fit._parameter("catch_sd") * self.random("catch").normal(size=self.shape)
+        error = self.fit.values("catch_sd") * self.random("catch").normal(size=self.shape)
         return vital.killed(np.exp(error)[:, None], reported, loss)
 
-    def other_kill(self, others: list[Outlook]) -> np.ndarray:
+    def other_kill(self, others: list[FutureHunt]) -> np.ndarray:
         kill = np.zeros((self.shape[0], 2, self.shape[1]))
         for hunt in others:
             landed = hunt.draw(self.random(f"hunt {hunt.source}").random(self.shape))
@@ -228,7 +230,7 @@ class _Drawer:
     def mortality_scale(self) -> float | np.ndarray:
         if self.assumptions.mortality == "paired":
             return 1.0
-        M = self.fit._parameter("M")
+        M = self.fit.values("M")
         self.assumed.append(("M", "normal, and independent of the draw's ages", self.stated))
         fresh = self.random("M").normal(M.mean(), M.std(), len(M)).clip(0)
         return np.divide(fresh, M, np.ones_like(M), where=M > 0)
@@ -251,7 +253,7 @@ def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int)
     check_parts(assumptions, parts)
     draw = _Drawer(fit, assumptions, years, seed)
     check_size(draw.shape[1], years, fit.posterior.sizes["age"], "projections")
-    quota, others = outlooks(fit.stock, assumptions)
+    quota, others = future_hunts(fit.stock, assumptions)
     draw.assumed.append((f"{quota.source} catch (the TAC)", quota.describe(), quota.origin))
     low, high = assumptions.implementation_error
     overrun = f"uniform from {low:g} to {high:g}" if low < high else f"{low:g}"
@@ -264,7 +266,7 @@ def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int)
     # The last fitted year is left with its own catch, ice and mortality.
     last = fitted_herd(fit, fit.years[-1], scale)._replace(max_pregnancy=max_pregnancy)
     yearly = last.kill[0], last.pup_before[0], last.pup_after[0], pregnancy[0]
-    start = step.next_year(last.start, *yearly, last, by_age=fit._inputs.by_age)[0]
+    start = step.next_year(last.start, *yearly, last, by_age=fit.inputs.by_age)[0]
     return Future(
         years=fit.years[-1] + 1 + np.arange(years),
         herd=last._replace(

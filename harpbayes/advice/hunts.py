@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
 from harpbayes.advice.plans import Assumptions, Hunt
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
+from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 
 @dataclass(frozen=True)
-class Outlook:
+class FutureHunt:
     """A hunt's landed catch is uniform between two `catches`, or one of them if `resampled`."""
 
     source: str
@@ -46,7 +46,7 @@ class Outlook:
         return f"{low:,.0f} to {high:,.0f} a year ({how})"
 
 
-def _outlook(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -> Outlook:
+def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -> FutureHunt:
     recent = rows.tail(recent_years)
     defaults: dict[str, float] = {}
     if len(rows):
@@ -64,7 +64,7 @@ def _outlook(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -
         origin += (
             "" if len(taken) == len(Hunt.model_fields) else f" ({', '.join(taken)}); plans file"
         )
-    return Outlook(
+    return FutureHunt(
         source,
         stated.catch or tuple(recent["pups"] + recent["older"]),
         stated.catch is None,
@@ -74,7 +74,7 @@ def _outlook(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -
     )
 
 
-def outlooks(stock: Stock, assumptions: Assumptions) -> tuple[Outlook, list[Outlook]]:
+def future_hunts(stock: Stock, assumptions: Assumptions) -> tuple[FutureHunt, list[FutureHunt]]:
     """The hunt under quota, and all others."""
     removals, quota = stock.removals, stock.quota_source
     stated = {name.casefold(): hunt for name, hunt in assumptions.other.items()}
@@ -101,7 +101,7 @@ def outlooks(stock: Stock, assumptions: Assumptions) -> tuple[Outlook, list[Outl
     shares = {key: getattr(assumptions, key) for key in Hunt.model_fields if key != "catch"}
     stated[quota] = Hunt(catch=0, **shares)
     found = {
-        name: _outlook(
+        name: _future_hunt(
             name,
             stated.get(name, Hunt()),
             removals[removals["source"] == name],

@@ -8,10 +8,21 @@ import pandas as pd
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from harpbayes import display, limits
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike, bundled
-from harpbayes.settings import FORMAT, Format, Number, Seals, Settings, Share, Whole, find, suggest
+from harpbayes.base import limits
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike, bundled
+from harpbayes.base.settings import (
+    FORMAT,
+    Format,
+    Number,
+    Seals,
+    Settings,
+    Share,
+    Whole,
+    find,
+    suggest,
+)
+from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 DEFAULT = "recent"
@@ -32,6 +43,19 @@ def _low_and_high(ends: tuple[float, ...]) -> tuple[float, float]:
 Range = Annotated[tuple[Seals, ...], BeforeValidator(_listed), AfterValidator(_low_and_high)]
 Reported = Annotated[Number, Field(gt=0, le=1)]
 Years = Annotated[Whole, Field(ge=1, le=limits.YEARS)]
+
+
+def _period(given: Any) -> Any:
+    if isinstance(given, str) and given in ("recent", "all"):
+        return given
+    years = tuple(_listed(given))
+    whole = all(hasattr(year, "__index__") and 1000 <= year <= 9999 for year in years)
+    if not (whole and len(years) in (1, 2) and years[0] <= years[-1]):
+        raise ValueError('give [first year, last year], [first year], "recent" or "all"')
+    return years
+
+
+Period = Annotated[tuple[Whole, ...] | Literal["recent", "all"], BeforeValidator(_period)]
 
 
 def _horizon(years: int) -> int:
@@ -107,7 +131,11 @@ class Assumptions(Settings):
 
     source: str = ""
     recent_years: Years = 10
-    pregnancy: Whole | Literal["model"] = 10
+    # The years that the future resembles: [first, last], [first] on, "recent" or "all".
+    period: Period | None = None
+    pregnancy: Whole | Literal["model", "period"] = 10
+    # With a period, whether the yearly effects are its own, or new ones about zero.
+    yearly_effects: Literal["period", "model"] = "period"
     ice_survival: Annotated[tuple[Share, ...], BeforeValidator(_listed)] | None = Field(
         None, min_length=1
     )
@@ -119,13 +147,24 @@ class Assumptions(Settings):
     reported_pups: Reported | None = None
     reported_older: Reported | None = None
     implementation_error: Range = (1.0, 1.0)
+    # Whether quota that is left unfilled for want of pups is taken in older seals.
+    make_up_with_older: pydantic.StrictBool = False
     other: dict[str, Hunt] = Field(default_factory=dict)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _pregnancy_follows_the_period(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("period") is not None:
+            return {"pregnancy": "period"} | keys
+        return keys
 
     @pydantic.field_validator("pregnancy", mode="before")
     @classmethod
     def _years_or_model(cls, given: Any) -> Any:
-        if given != "model" and (not hasattr(given, "__index__") or given < 1 or given is True):
-            raise ValueError('give a number of recent years to draw from, or "model"')
+        if given in ("model", "period"):
+            return given
+        if not hasattr(given, "__index__") or given < 1 or given is True:
+            raise ValueError('give a number of recent years to draw from, "period" or "model"')
         return given
 
     @pydantic.field_validator("implementation_error")
@@ -208,7 +247,7 @@ class Plans(display.Shown, Settings):
     def scenario(self, name: str) -> Self:
         return self.changed(**self.scenarios[name].model_dump(exclude_unset=True))
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         keys = self.assumptions.to_dict() | self.objective.to_dict()
         return [
             f"Plans {self.name}. {self.description}".strip(),
@@ -230,6 +269,6 @@ def load_plans(plans: PlansLike = DEFAULT) -> Plans:
     return Plans.read(find(plans, bundled("data", "plans"), "plans file"))
 
 
-def resolve(stock: Stock, plans: PlansLike | None, **changes: Any) -> Plans:
+def plans_for(stock: Stock, plans: PlansLike | None, **changes: Any) -> Plans:
     """The plans for a stock: those given, else the stock's own choice, else the default."""
     return load_plans(plans or stock.settings.plans or DEFAULT).changed(**changes)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes import display, plotting
 from harpbayes.advice.chance import Chance, chance
 from harpbayes.advice.future import Future, draw_future
 from harpbayes.advice.plans import Plan, Plans
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
 from harpbayes.inference.options import new_seed
 from harpbayes.inference.posterior import SAMPLE, Posterior, by_year, flat, summarise
+from harpbayes.presentation import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ LEVELS = {"N70": 0.7, "N50": 0.5, "N30": 0.3}
 
 
 @dataclass(frozen=True)
-class Setting:
+class Forecast:
     """A fit under one set of assumptions: what every plan and search in it shares."""
 
     fit: Posterior
@@ -31,11 +31,11 @@ class Setting:
     seed: int
 
     @classmethod
-    def of(cls, fit: Posterior, plans: Plans, seed: int | None) -> "Setting":
+    def of(cls, fit: Posterior, plans: Plans, seed: int | None) -> "Forecast":
         return cls(fit, plans, fit.seed if seed is None else new_seed(seed))
 
-    def changed(self, **changes: Any) -> "Setting":
-        return Setting(self.fit, self.plans.changed(**changes), self.seed)
+    def changed(self, **changes: Any) -> "Forecast":
+        return Forecast(self.fit, self.plans.changed(**changes), self.seed)
 
     @cached_property
     def future(self) -> Future:
@@ -74,21 +74,21 @@ class Projection(display.Shown):
 
     plan: Plan
     draws: xr.Dataset
-    _setting: Setting
+    forecast: Forecast
 
     @property
     def assumptions(self) -> pd.DataFrame:
-        return self._setting.future.assumed.copy()
+        return self.forecast.future.assumed.copy()
 
-    def _above(self, level: str) -> np.ndarray:
+    def above(self, level: str) -> np.ndarray:
         if level not in LEVELS:
             raise InputError(f"'{level}' is no reference level. Use one of: {', '.join(LEVELS)}.")
-        return self.draws["population"].values >= LEVELS[level] * self._setting.n_max[..., None]
+        return self.draws["population"].values >= LEVELS[level] * self.forecast.n_max[..., None]
 
     def probability(self, level: str = "N70", reading: str | None = None) -> Chance:
         """Of being above a level "throughout", or in the worst single year ("yearly")."""
-        above = self._above(level)
-        objective = self._setting.plans.changed(
+        above = self.above(level)
+        objective = self.forecast.plans.changed(
             **({"reading": reading} if reading else {})
         ).objective
         if objective.reading == "throughout":
@@ -97,7 +97,7 @@ class Projection(display.Shown):
 
     @property
     def meets_objective(self) -> bool:
-        above, objective = self._above("N70"), self._setting.plans.objective
+        above, objective = self.above("N70"), self.forecast.plans.objective
         share = (
             above.all(axis=-1).mean()
             if objective.reading == "throughout"
@@ -116,7 +116,7 @@ class Projection(display.Shown):
             killed=flat(draws["killed"]).mean(axis=0),
         )
         for level in LEVELS:
-            chances = [chance(year) for year in np.moveaxis(self._above(level), -1, 0)]
+            chances = [chance(year) for year in np.moveaxis(self.above(level), -1, 0)]
             table[[f"p_{level}", f"p_{level}_mcse"]] = chances
         return table
 
@@ -142,18 +142,18 @@ class Projection(display.Shown):
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "population") -> "Axes":
         """The fitted and projected "population" or "pups", with 95% intervals."""
         ax = plotting.axes(ax)
-        plotting.ribbon(ax, self._setting.fit.posterior[quantity], plotting.GREY, "Fitted")
+        plotting.ribbon(ax, self.forecast.fit.posterior[quantity], plotting.GREY, "Fitted")
         plotting.ribbon(ax, self.draws[quantity], plotting.BLUE, self.plan.label)
         if quantity == "population":
             low = np.quantile(flat(self.draws[quantity]), 0.2, axis=0)
             ax.plot(self.draws["year"], low, "--", color=plotting.BLUE, label="L20")
-            draw_levels(ax, float(self._setting.n_max.mean()))
+            draw_levels(ax, float(self.forecast.n_max.mean()))
         plotting.in_seals(ax, quantity.capitalize())
         plotting.legend(ax)
         return ax
 
-    def _describe(self) -> list[str | pd.DataFrame]:
-        years, fit = self.draws["year"].values, self._setting.fit
+    def describe(self) -> list[str | pd.DataFrame]:
+        years, fit = self.draws["year"].values, self.forecast.fit
         shown = ["year", "mean", "lower", "upper", "L20", "pups", "catch", "p_N70", "p_N30"]
         return [
             *([] if fit.converged else fit.run["notes"][-1:]),

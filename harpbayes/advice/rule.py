@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
 from harpbayes.advice import tables, tac
 from harpbayes.advice.chance import Chance, chance
 from harpbayes.advice.plans import Plan
-from harpbayes.advice.projection import LEVELS, Projection, Setting
+from harpbayes.advice.projection import LEVELS, Forecast, Projection
 from harpbayes.advice.tac import TAC
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
 from harpbayes.inference.posterior import summarise
+from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 SURVEYS_NEEDED, SURVEY_WINDOW, CURRENT_YEARS = 3, 15, 5
@@ -60,7 +60,7 @@ class PBR(display.Shown):
     landed: float
     quota_source: str
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         return [
             f"PBR is {display.number(self.removals)} a year (N_min {display.number(self.n_min)}, "
             f"R_max {self.r_max:g}, recovery factor {self.recovery_factor:g}). It covers all "
@@ -69,10 +69,10 @@ class PBR(display.Shown):
         ]
 
 
-def pbr(setting: Setting) -> PBR:
+def pbr(forecast: Forecast) -> PBR:
     """PBR = 0.5 R_max f N_min, with N_min the last total's log-normal 20th percentile."""
-    aim, future = setting.plans.objective, setting.future
-    logs = np.log(setting.fit.posterior["population"].values[..., -1].clip(1))
+    aim, future = forecast.plans.objective, forecast.future
+    logs = np.log(forecast.fit.posterior["population"].values[..., -1].clip(1))
     n_min = float(np.exp(logs.mean() + NormalDist().inv_cdf(0.2) * logs.std()))
     removals = 0.5 * aim.r_max * aim.recovery_factor * n_min
     mix = [future.quota.pup_share, 1 - future.quota.pup_share]
@@ -81,14 +81,14 @@ def pbr(setting: Setting) -> PBR:
     return PBR(removals, n_min, aim.r_max, aim.recovery_factor, landed, future.quota.source)
 
 
-def catch_options(setting: Setting) -> pd.DataFrame:
+def catch_options(forecast: Forecast) -> pd.DataFrame:
     """ICES's three: the equilibrium catch, the N70 catch, and PBR with a recovery factor of 0.5."""
     options = {
-        "equilibrium": tac.equilibrium(setting),
-        "N70": tac.reaching_n70(setting, setting.plans.objective.years),
+        "equilibrium": tac.equilibrium(forecast),
+        "N70": tac.reaching_n70(forecast, forecast.plans.objective.years),
     }
     rows = [(name, o.catch, o.mcse, o.attainable, o.objective) for name, o in options.items()]
-    removals = pbr(setting.changed(recovery_factor=0.5)).removals
+    removals = pbr(forecast.changed(recovery_factor=0.5)).removals
     rows.append(
         ("PBR", round(removals), np.nan, True, "all removals, with a recovery factor of 0.5")
     )
@@ -120,12 +120,12 @@ class Advice(display.Shown):
     catch_options: pd.DataFrame | None
     assumptions: pd.DataFrame
     cautions: list[str]
-    _setting: Setting
+    forecast: Forecast
 
     @property
     def headline(self) -> str:
         source = self.pbr.quota_source
-        hunt = "" if len(self._setting.fit.stock.sources) == 1 else f" for '{source}'"
+        hunt = "" if len(self.forecast.fit.stock.sources) == 1 else f" for '{source}'"
         if self.basis == "closure":
             return f"Advice for {self.year}: close the hunt, as the herd is below N30."
         if self.basis == "PBR":
@@ -139,7 +139,7 @@ class Advice(display.Shown):
 
     @property
     def sentences(self) -> list[str]:
-        last, n70 = self._setting.fit.years[-1], self.levels.set_index("level")["mean"]["N70"]
+        last, n70 = self.forecast.fit.years[-1], self.levels.set_index("level")["mean"]["N70"]
         lead = "" if self.data_rich else "For comparison only, by the model: "
         return [
             *self.cautions,
@@ -157,7 +157,7 @@ class Advice(display.Shown):
         if self.basis != "PBR" or self.tac is None or self.advised <= self.tac.catch:
             return []
         final = self.projections[0].draws["year"].values[-1]
-        above = chance(self.projections[0]._above("N70")[..., -1])
+        above = chance(self.projections[0].above("N70")[..., -1])
         return [
             "PBR allows more than the model would. By the model, the advised catch leaves the herd "
             f"above N70 in {final} with probability {above}."
@@ -184,46 +184,46 @@ class Advice(display.Shown):
             "catch_options": None
             if self.catch_options is None
             else self.catch_options.to_dict("records"),
-            "assumptions": self._setting.plans.to_dict(),
-            "seed": self._setting.seed,
+            "assumptions": self.forecast.plans.to_dict(),
+            "seed": self.forecast.seed,
             "text": self.sentences,
         }
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         options = [] if self.catch_options is None else [self.catch_options]
         return [*self.sentences, *options]
 
 
-def reference_levels(setting: Setting) -> pd.DataFrame:
+def reference_levels(forecast: Forecast) -> pd.DataFrame:
     shares = {"N_max": 1.0} | LEVELS
-    n_max = setting.n_max.ravel()
+    n_max = forecast.n_max.ravel()
     return pd.DataFrame(
         {"level": name, **summarise(share * n_max)} for name, share in shares.items()
     )
 
 
-def by_zone(setting: Setting) -> tuple[str, dict[str, Chance], TAC | None]:
+def by_zone(forecast: Forecast) -> tuple[str, dict[str, Chance], TAC | None]:
     """Where the herd more likely than not stands in the last fitted year, and its catch there."""
-    now = setting.fit.posterior["population"].values[..., -1] / setting.n_max
+    now = forecast.fit.posterior["population"].values[..., -1] / forecast.n_max
     above = {name: chance(now >= share) for name, share in LEVELS.items()}
     median = float(np.median(now))
     if median >= LEVELS["N70"]:
-        return "above N70", above, tac.staying_above(setting)
+        return "above N70", above, tac.staying_above(forecast)
     if median < LEVELS["N30"]:
         return "below N30", above, None
     zone = "between N50 and N70" if median >= LEVELS["N50"] else "between N30 and N50"
-    return zone, above, tac.reaching_n70(setting, setting.plans.objective.recovery_years)
+    return zone, above, tac.reaching_n70(forecast, forecast.plans.objective.recovery_years)
 
 
-def cautions(setting: Setting) -> list[str]:
-    fit, plans = setting.fit, setting.plans
+def cautions(forecast: Forecast) -> list[str]:
+    fit, plans = forecast.fit, forecast.plans
     found = [] if fit.converged else fit.run["notes"][-1:]
     if plans.written_for not in (None, fit.years[-1] + 1):
         found.append(
             f"The {plans.name} plans were written for {plans.written_for}, and are applied here "
             f"from {fit.years[-1] + 1}."
         )
-    if added := [h.source for h in setting.future.others if h.source not in fit.stock.sources]:
+    if added := [h.source for h in forecast.future.others if h.source not in fit.stock.sources]:
         found.append(
             f"The plans add removals that the stock does not keep apart ({', '.join(added)}). "
             "Check that they are not counted twice."
@@ -231,15 +231,15 @@ def cautions(setting: Setting) -> list[str]:
     return found
 
 
-def advise(setting: Setting, year: int | None = None) -> Advice:
-    fit, plans = setting.fit, setting.plans
+def advise(forecast: Forecast, year: int | None = None) -> Advice:
+    fit, plans = forecast.fit, forecast.plans
     first = int(fit.years[-1]) + 1
     year = first if year is None else year
     if year < first:
         raise InputError(f"The fit runs to {first - 1}. Choose an advice year from {first} on.")
     rich, reason = data_status(fit.stock, year)
-    zone, above, found = by_zone(setting)
-    removal = pbr(setting)
+    zone, above, found = by_zone(forecast)
+    removal = pbr(forecast)
     borderline = zone == "above N70" and found is not None and not found.attainable
     if found is None:
         basis, advised = "closure", 0.0
@@ -266,16 +266,16 @@ def advise(setting: Setting, year: int | None = None) -> Advice:
         data_reason=reason,
         zone=zone,
         above=above,
-        levels=reference_levels(setting),
+        levels=reference_levels(forecast),
         tac=found,
-        recovery=tac.reaching_n70(setting, plans.objective.recovery_years) if borderline else None,
+        recovery=tac.reaching_n70(forecast, plans.objective.recovery_years) if borderline else None,
         pbr=removal,
         basis=basis,
         advised=advised,
-        projections=[setting.project(plan) for plan in tried],
-        decision_table=tables.decision_table(setting, tried),
-        catch_options=catch_options(setting) if plans.catch_options else None,
-        assumptions=setting.future.assumed.copy(),
-        cautions=cautions(setting) + late * (year > first),
-        _setting=setting,
+        projections=[forecast.project(plan) for plan in tried],
+        decision_table=tables.decision_table(forecast, tried),
+        catch_options=catch_options(forecast) if plans.catch_options else None,
+        assumptions=forecast.future.assumed.copy(),
+        cautions=cautions(forecast) + late * (year > first),
+        forecast=forecast,
     )

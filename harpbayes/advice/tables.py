@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from harpbayes import cores, display, plotting
 from harpbayes.advice import tac
 from harpbayes.advice.plans import Plan
-from harpbayes.advice.projection import Projection, Setting
-from harpbayes.errors import InputError
+from harpbayes.advice.projection import Forecast, Projection
+from harpbayes.base import cores
+from harpbayes.base.errors import InputError
 from harpbayes.inference.posterior import flat
+from harpbayes.presentation import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,13 +22,13 @@ if TYPE_CHECKING:
 PUP_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
 
 
-def decision_table(setting: Setting, tried: Sequence[Plan]) -> pd.DataFrame:
+def decision_table(forecast: Forecast, tried: Sequence[Plan]) -> pd.DataFrame:
     """A row for each plan under the assumptions and under each scenario."""
     if not tried:
-        raise InputError(f"The {setting.plans.name} plans list no catches. Give some to compare.")
-    cases = [("as assumed", setting)] + [
-        (name, Setting(setting.fit, setting.plans.scenario(name), setting.seed))
-        for name in setting.plans.scenarios
+        raise InputError(f"The {forecast.plans.name} plans list no catches. Give some to compare.")
+    cases = [("as assumed", forecast)] + [
+        (name, Forecast(forecast.fit, forecast.plans.scenario(name), forecast.seed))
+        for name in forecast.plans.scenarios
     ]
     return pd.DataFrame(
         {"scenario": name, **case.project(plan).summary()} for name, case in cases for plan in tried
@@ -35,12 +36,12 @@ def decision_table(setting: Setting, tried: Sequence[Plan]) -> pd.DataFrame:
 
 
 def tac_table(
-    setting: Setting, pup_shares: Sequence[float], pregnancy: Sequence[int | str]
+    forecast: Forecast, pup_shares: Sequence[float], pregnancy: Sequence[int | str]
 ) -> pd.DataFrame:
     """The catch that stays above N70, by productivity and pup share (the 2014 Figure 6)."""
 
     def row(years: int | str, share: float) -> tuple:
-        found = tac.staying_above(setting.changed(pregnancy=years, pup_share=share))
+        found = tac.staying_above(forecast.changed(pregnancy=years, pup_share=share))
         name = "model" if years == "model" else f"last {years} years"
         return name, share, found.catch, found.mcse, found.attainable
 
@@ -86,7 +87,7 @@ class Schedule(display.Shown):
         plotting.legend(ax)
         return ax
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         change = self.table()["population_change"]
         return [
             *(self.faults or ["The schedule keeps to the total and to the transfer limit."]),
@@ -98,8 +99,8 @@ class Schedule(display.Shown):
         ]
 
 
-def check_schedule(setting: Setting, catches: Sequence[float], annual: float) -> Schedule:
-    aim, planned = setting.plans.objective, np.array(Plan.by_year(catches).catch)
+def check_schedule(forecast: Forecast, catches: Sequence[float], annual: float) -> Schedule:
+    aim, planned = forecast.plans.objective, np.array(Plan.by_year(catches).catch)
     constant = Plan.constant(annual)
     if len(planned) > aim.years:
         raise InputError(f"The schedule outlasts the {aim.years} years projected. Raise years.")
@@ -107,7 +108,7 @@ def check_schedule(setting: Setting, catches: Sequence[float], annual: float) ->
     faults = [
         f"{year}: {catch:,.0f} is over {annual + most:,.0f}, the annual TAC plus "
         f"{aim.transfer_limit:.0%}."
-        for year, catch in zip(setting.future.years, planned, strict=False)
+        for year, catch in zip(forecast.future.years, planned, strict=False)
         if catch > annual + most + 0.5
     ]
     if planned.sum() > total + 0.5:
@@ -117,4 +118,4 @@ def check_schedule(setting: Setting, catches: Sequence[float], annual: float) ->
             f"More than {aim.transfer_limit:.0%} of a year's TAC is moved to other years."
         )
     varied = Plan.by_year([*planned, annual], name="Schedule")
-    return Schedule(faults, setting.project(varied), setting.project(constant))
+    return Schedule(faults, forecast.project(varied), forecast.project(constant))

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
 from harpbayes.advice.chance import Chance, chance
 from harpbayes.advice.plans import Plan
-from harpbayes.advice.projection import LEVELS, Setting
-from harpbayes.errors import InputError
+from harpbayes.advice.projection import LEVELS, Forecast
+from harpbayes.base.errors import InputError
+from harpbayes.presentation import display
 
 # From numbers [year, age, draw] to margins [condition, draw], each met where it is 0 or more.
 type Margins = Callable[[np.ndarray], np.ndarray]
@@ -40,7 +40,7 @@ class TAC(display.Shown):
     def __int__(self) -> int:
         return int(self.catch)
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         if not self.attainable:
             text = (
                 f"Even with no catch the objective is missed: it needs {self.objective}, and "
@@ -55,10 +55,10 @@ class TAC(display.Shown):
         return [text.strip()]
 
 
-def _largest(setting: Setting, margins: Margins, probability: float, objective: str) -> TAC:
+def _largest(forecast: Forecast, margins: Margins, probability: float, objective: str) -> TAC:
     from scipy.optimize import brentq
 
-    future, shape = setting.future, setting.n_max.shape
+    future, shape = forecast.future, forecast.n_max.shape
     if len(future.years) < 2:
         raise InputError("A catch first shows in the next year's herd. Give 2 years or more.")
 
@@ -98,7 +98,7 @@ def _largest(setting: Setting, margins: Margins, probability: float, objective: 
         error = min(width / slope, high) if slope > 0 else step
     unit = 10.0 ** -display.places(max(error, 1e-3 * catch, 1.0))
     catch = math.floor(catch / unit) * unit
-    projection = setting.project(Plan.constant(catch))
+    projection = forecast.project(Plan.constant(catch))
     if not remark and projection.draws["catch"].mean() < 0.98 * catch * future.overrun.mean():
         remark = "In some years there are too few pups to fill it."
     return TAC(
@@ -108,59 +108,59 @@ def _largest(setting: Setting, margins: Margins, probability: float, objective: 
         attainable,
         met(catch),
         projection.probability("N30", "throughout"),
-        remark if setting.fit.converged else "THE FIT HAS NOT CONVERGED: do not use this.",
+        remark if forecast.fit.converged else "THE FIT HAS NOT CONVERGED: do not use this.",
     )
 
 
-def _over_n70(setting: Setting, numbers: np.ndarray) -> np.ndarray:
-    return numbers.sum(axis=1) / setting.n_max.ravel() - LEVELS["N70"]
+def _over_n70(forecast: Forecast, numbers: np.ndarray) -> np.ndarray:
+    return numbers.sum(axis=1) / forecast.n_max.ravel() - LEVELS["N70"]
 
 
-def staying_above(setting: Setting) -> TAC:
+def staying_above(forecast: Forecast) -> TAC:
     """The TAC of a herd above N70."""
-    aim = setting.plans.objective
+    aim = forecast.plans.objective
     throughout = aim.reading == "throughout"
 
     def margins(numbers: np.ndarray) -> np.ndarray:
-        yearly = _over_n70(setting, numbers)
+        yearly = _over_n70(forecast, numbers)
         return yearly.min(axis=0, keepdims=True) if throughout else yearly
 
     how = "staying above N70 for" if throughout else "being above N70 in each of"
     words = f"a probability of {aim.probability:.0%} of {how} {aim.years} years"
-    return _largest(setting, margins, aim.probability, words)
+    return _largest(forecast, margins, aim.probability, words)
 
 
-def reaching_n70(setting: Setting, years: int) -> TAC:
+def reaching_n70(forecast: Forecast, years: int) -> TAC:
     """The catch that leaves the herd above N70 in the last of `years`, wherever it began."""
-    wanted = setting.plans.objective.probability
+    wanted = forecast.plans.objective.probability
     words = f"a probability of {wanted:.0%} of being above N70 in {years} years"
-    ahead = setting.changed(years=years)
-    return _largest(ahead, lambda numbers: _over_n70(setting, numbers[-1:]), wanted, words)
+    ahead = forecast.changed(years=years)
+    return _largest(ahead, lambda numbers: _over_n70(forecast, numbers[-1:]), wanted, words)
 
 
-def equilibrium(setting: Setting) -> TAC:
+def equilibrium(forecast: Forecast) -> TAC:
     """The catch that, in the median, brings ages 1+ back to their number in the first year."""
-    years = setting.plans.objective.years
+    years = forecast.plans.objective.years
 
     def margins(numbers: np.ndarray) -> np.ndarray:
         first, last = numbers[0, 1:].sum(axis=0), numbers[-1, 1:].sum(axis=0)
         return (last / np.maximum(first, 1) - 1)[None]
 
     words = f"even odds of as many seals aged 1+ after {years} years as now"
-    return _largest(setting.changed(years=years + 1), margins, 0.5, words)
+    return _largest(forecast.changed(years=years + 1), margins, 0.5, words)
 
 
-def draw_limits(setting: Setting, near: float, *, recovery: bool) -> np.ndarray:
+def draw_limits(forecast: Forecast, near: float, *, recovery: bool) -> np.ndarray:
     """Each draw's own largest catch, of which the TAC is a low quantile.
 
     It is read off a few catches around `near`: closely there, and only in rank far from it.
     """
     if recovery:
-        setting = setting.changed(years=setting.plans.objective.recovery_years)
-    future, catches = setting.future, near * np.array([0, 0.5, 0.8, 1, 1.25, 1.6, 2.2, 3.2])
+        forecast = forecast.changed(years=forecast.plans.objective.recovery_years)
+    future, catches = forecast.future, near * np.array([0, 0.5, 0.8, 1, 1.25, 1.6, 2.2, 3.2])
     margins = []
     for catch in catches:
-        yearly = _over_n70(setting, future.run(np.full(len(future.years), catch))[0].numbers)
+        yearly = _over_n70(forecast, future.run(np.full(len(future.years), catch))[0].numbers)
         margins.append(yearly[-1] if recovery else yearly.min(axis=0))
     falling = np.minimum.accumulate(margins, axis=0)
     return np.array([np.interp(0, -margin, catches) for margin in falling.T])

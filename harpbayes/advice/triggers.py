@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
 from harpbayes.advice import future, rule
-from harpbayes.advice.projection import Setting
-from harpbayes.errors import InputError
+from harpbayes.advice.projection import Forecast
+from harpbayes.base.errors import InputError
 from harpbayes.model.inputs import Inputs, interpolated, wide
+from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 # Whether a trigger fires (None without data), and the finding in words.
@@ -27,7 +27,7 @@ class Triggers(display.Shown):
     def reassess(self) -> bool:
         return bool((self.table["fired"] == "yes").any())
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         fired = self.table.query("fired == 'yes'")["trigger"]
         return [
             f"Reassess: {', '.join(fired)}." if self.reassess else "No trigger has fired.",
@@ -62,19 +62,19 @@ def _longest_run(years: pd.Series | pd.Index, ending_after: int) -> list[int]:
 
 
 class _Review:
-    def __init__(self, setting: Setting, newer: Stock) -> None:
-        self.last, self.newer = int(setting.fit.years[-1]), newer
-        self.setting = setting.changed(years=int(newer.years[-1]) - self.last)
-        self.future, self.limits = self.setting.future, setting.plans.triggers
+    def __init__(self, forecast: Forecast, newer: Stock) -> None:
+        self.last, self.newer = int(forecast.fit.years[-1]), newer
+        self.forecast = forecast.changed(years=int(newer.years[-1]) - self.last)
+        self.future, self.limits = self.forecast.future, forecast.plans.triggers
         self.removals = self.new(newer.removals)
         self.course = self._as_it_happened()
 
     def new(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["year"] > self.last]
 
-    def _as_it_happened(self) -> future.Course:
+    def _as_it_happened(self) -> future.Trajectory:
         """The projection with the new years' real removals and ice."""
-        fit, herd, years = self.setting.fit, self.future.herd, self.future.years
+        fit, herd, years = self.forecast.fit, self.future.herd, self.future.years
         kill = self.removals.groupby("year")[["killed_pups", "killed_older"]].sum().to_numpy()
         w = self.future.ice_survival.copy()
         if fit.model.parts.ice:
@@ -91,7 +91,7 @@ class _Review:
 
     def pregnancy(self) -> Finding:
         samples = self.new(self.newer.pregnancy)
-        samples = samples[samples["age"] >= self.setting.fit._inputs.classes[-1]]
+        samples = samples[samples["age"] >= self.forecast.fit.inputs.classes[-1]]
         samples = samples.groupby("year")[["examined", "pregnant"]].sum()
         if samples.empty:
             return None, "there are no new samples of mature females."
@@ -101,7 +101,7 @@ class _Review:
         young = (numbers[:, herd.first_age : mature] * herd.pregnancy[:, :-1]).sum(axis=1)
         rates = (2 * numbers[:, 0] - young) / np.maximum(numbers[:, mature:].sum(axis=1), 1)
         rates = rates[samples.index - self.last - 1].clip(0, 1)
-        rng = np.random.default_rng(self.setting.seed)
+        rng = np.random.default_rng(self.forecast.seed)
         expected = rng.binomial(samples[["examined"]].to_numpy().astype(int), rates).sum(axis=0)
         tail = float((expected <= samples["pregnant"].sum()).mean())
         below = samples.index[samples["pregnant"] / samples["examined"] < rates.mean(axis=1)]
@@ -194,8 +194,8 @@ class _Review:
         return pd.DataFrame(rows), (fired, text + ".")
 
 
-def review(setting: Setting, newer: Stock, year: int | None, deaths: float | None) -> Triggers:
-    last = setting.fit.years[-1]
+def review(forecast: Forecast, newer: Stock, year: int | None, deaths: float | None) -> Triggers:
+    last = forecast.fit.years[-1]
     if not newer.years[0] <= last + 1 <= newer.years[-1]:
         raise InputError(
             f"{newer.name}: its catches run {display.years(newer.years)}, but the fit ends in "
@@ -203,7 +203,7 @@ def review(setting: Setting, newer: Stock, year: int | None, deaths: float | Non
         )
     if deaths is not None and not deaths >= 0:
         raise InputError(f"Unusual deaths: {deaths} will not do. Give a number of seals.")
-    seen = _Review(setting, newer)
+    seen = _Review(forecast, newer)
     surveys, new_survey = seen.surveys()
     findings = {
         "low pregnancy": seen.pregnancy(),

@@ -40,7 +40,7 @@ __all__ = [
 
 def quick(fit: Posterior, plans: PlansLike | None = None) -> dict[str, Check]:
     """The checks that need no refit, by name. The refit loop's results get those that apply."""
-    if fit._convergence is None:
+    if fit.convergence is None:
         found = [residuals(fit), removals(fit)]
     else:
         found = [

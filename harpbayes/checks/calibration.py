@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
+from harpbayes.base.errors import InputError
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
-from harpbayes.errors import InputError
 from harpbayes.inference.options import Options, new_seed
 from harpbayes.inference.posterior import flat
 from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, spec
+from harpbayes.presentation import plotting
 from harpbayes.stock import StockLike, load_stock
 
 # A rank needs far fewer draws than a quota does. The depth is held down because a few herds from
@@ -27,13 +27,11 @@ def _ranks(stock: dict, model: dict, truth_model: dict, options: dict) -> dict[s
     # Another seed, so that the fit shares no random numbers with its truth.
     settings = options | {"seed": options["seed"] // 2 + 1}
     fit = jobs.fit(simulated.stock, jobs.restore(stock, model)[1], settings)
-    pairs = {
-        n: (fit._parameter(n), simulated.truth[n]) for n in fit._scalars if n in simulated.truth
-    }
+    pairs = {n: (fit.values(n), simulated.truth[n]) for n in fit.estimated if n in simulated.truth}
     for name in ("population", "pups"):
         pairs[f"last {name}"] = flat(fit.posterior[name])[:, -1], simulated.truth[name][-1]
     ranks = {name: float((draws < float(truth)).mean()) for name, (draws, truth) in pairs.items()}
-    health = fit._convergence
+    health = fit.convergence
     assert health is not None
     mixed = health.numbers["max_rhat"] <= 1.05 and health.divergences < 0.01 * health.draws
     return {"ranks": ranks, "mixed": mixed}
@@ -59,17 +57,17 @@ def calibration(
     if not 2 <= fits <= 10_000:
         raise InputError(f"fits: {fits} will not do. Give 2 to 10,000.")
     stock, seed = load_stock(stock), new_seed(seed)
-    fitted = spec.resolve(stock, model)
+    fitted = spec.model_for(stock, model)
     shared = {
         "stock": stock.to_dict(),
         "model": fitted.to_dict(),
-        "truth_model": spec.resolve(stock, truth_model or fitted).to_dict(),
+        "truth_model": spec.model_for(stock, truth_model or fitted).to_dict(),
     }
     seeds = np.random.default_rng(seed).integers(2**62, size=fits)
     tasks = [
         shared | {"options": Options(seed=each, **_SHORT | sampler).to_dict()} for each in seeds
     ]
-    found = (study or Study())._map("Calibration", _ranks, tasks)
+    found = (study or Study()).map("Calibration", _ranks, tasks)
 
     ranks = pd.DataFrame(result["ranks"] for result in found)
     table = pd.DataFrame(

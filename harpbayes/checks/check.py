@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from harpbayes.display import Shown
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
 from harpbayes.inference.posterior import Posterior
+from harpbayes.presentation.display import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class Check(Shown):
     def to_dict(self) -> dict[str, Any]:
         return {"verdict": self.verdict, "sentence": self.sentence, **self.numbers}
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         return [f"{self.title}: {self.verdict}. {self.sentence}", self.table.head(25)]
 
 

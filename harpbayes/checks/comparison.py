@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
 from harpbayes.advice import rule
-from harpbayes.advice.plans import Plans, PlansLike, resolve
-from harpbayes.advice.projection import Setting
+from harpbayes.advice.plans import Plans, PlansLike, plans_for
+from harpbayes.advice.projection import Forecast
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, ModelSpec, spec
+from harpbayes.presentation import plotting
 from harpbayes.stock import Stock
 
 type Variant = Stock | ModelLike | tuple[Stock, ModelLike] | Posterior
@@ -39,27 +39,23 @@ def variants(fit: Posterior) -> dict[str, Variant]:
     if (shares[["pups", "older"]] < 1).any(axis=None):
         for label, factor in _LOSSES.items():
             table = shares.assign(**{n: _more_lost(shares[n], factor) for n in ("pups", "older")})
-            found[label] = stock._with({"reporting": table}, label)
-    years = fit._inputs.surveys["year"]
+            found[label] = stock.with_tables({"reporting": table}, label)
+    years = fit.inputs.surveys["year"]
     if years.nunique() > 1:
         found[f"without the {years.max()} survey"] = stock.without_survey(years.max())
     return found
 
 
 def _outcome(fit: Posterior, plans: Plans) -> dict[str, Any]:
-    setting = Setting.of(fit, plans, None)
-    zone, _, found = rule.by_zone(setting)
+    forecast = Forecast.of(fit, plans, None)
+    zone, _, found = rule.by_zone(forecast)
     totals = flat(fit.posterior["population"])
     return {
-        **{
-            name: float(fit._parameter(name).mean())
-            for name in ("M", "K")
-            if name in fit.model.needed
-        },
+        **{name: float(fit.values(name).mean()) for name in ("M", "K") if name in fit.model.needed},
         "last_year": int(fit.years[-1]),
         "population": float(totals[:, -1].mean()),
         "population_sd": float(totals[:, -1].std()),
-        "n_max": float(setting.n_max.mean()),
+        "n_max": float(forecast.n_max.mean()),
         "zone": zone,
         "tac": found.catch if found else 0.0,
         "tac_mcse": found.mcse if found else 0.0,
@@ -94,7 +90,7 @@ def compare(
     Each of `others` is a stock, a model, both as a pair, or a finished fit. By default they are
     `variants(fit)`.
     """
-    chosen = resolve(fit.stock, plans)
+    chosen = plans_for(fit.stock, plans)
     others = variants(fit) if others is None else others
     results, tasks = {"as fitted": _outcome(fit, chosen)}, {}
     for name, other in others.items():
@@ -108,10 +104,10 @@ def compare(
             if isinstance(other, Stock)
             else (fit.stock, other)
         )
-        model: ModelSpec = spec.resolve(*pair)
+        model: ModelSpec = spec.model_for(*pair)
         future = _with_losses(chosen, _LOSSES[name]) if name in _LOSSES else chosen
         tasks[name] = jobs.describe(fit, pair[0], model) | {"plans": future.to_dict()}
-    done = (study or Study())._map("Comparison", _refit, list(tasks.values())) if tasks else []
+    done = (study or Study()).map("Comparison", _refit, list(tasks.values())) if tasks else []
     results |= dict(zip(tasks, done, strict=True))
 
     table = pd.DataFrame(results.values()).drop(columns="trajectory")

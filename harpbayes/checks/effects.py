@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
+from harpbayes.base.errors import InputError
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, p_value, verdict
-from harpbayes.errors import InputError
 from harpbayes.inference.posterior import Posterior, flat, summarise
+from harpbayes.presentation import plotting
 
 
 def _autocorrelation(effects: np.ndarray) -> np.ndarray:

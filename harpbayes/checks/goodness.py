@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import display, plotting
 from harpbayes.advice.future import replay
 from harpbayes.checks import observations
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, p_value, verdict
 from harpbayes.checks.observations import SURVEY
 from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.presentation import display, plotting
 
 _DRAWS = 1000
 
@@ -27,7 +27,7 @@ def _with_intervals(fit: Posterior, group: str) -> tuple[pd.DataFrame, np.ndarra
 def prior_predictive(fit: Posterior) -> Check:
     """Whether the priors allow data like those seen."""
     rows, _ = _with_intervals(fit, "prior_predictive")
-    lost = float((flat(fit._group("prior")["population"])[:, -1] < 1).mean())
+    lost = float((flat(fit.group("prior")["population"])[:, -1] < 1).mean())
     outside = rows[rows["tail"] < WARN_P]
     kinds = (rows["tail"] < WARN_P).groupby(rows["series"] == SURVEY).mean()
     sentence = (
@@ -67,10 +67,10 @@ def posterior_predictive(fit: Posterior) -> Check:
         for name, part in (("surveys", survey), ("pregnancy samples", ~survey))
         if part.any()
     }
-    if "aged" in fit._group("observed_data").data_vars:
+    if "aged" in fit.group("observed_data").data_vars:
         again, seen = (
-            flat(fit._group("posterior_predictive")["aged"]),
-            fit._group("observed_data")["aged"],
+            flat(fit.group("posterior_predictive")["aged"]),
+            fit.group("observed_data")["aged"],
         )
         usual = np.sqrt(again.mean(axis=0))
         spread = [((np.sqrt(x) - usual) ** 2).sum(axis=(-2, -1)) for x in (again, seen.values)]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from harpbayes.base.errors import InputError
 from harpbayes.checks.check import need
-from harpbayes.errors import InputError
 from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.options import Options
 from harpbayes.inference.posterior import Posterior
@@ -31,7 +31,7 @@ def describe(fit: Posterior, stock: Stock | None = None, model: ModelSpec | None
 
 
 def restore(stock: dict, model: dict) -> tuple[Stock, ModelSpec]:
-    return Stock._from_dict(stock), ModelSpec.parse(model, "the study's model")
+    return Stock.from_dict(stock), ModelSpec.parse(model, "the study's model")
 
 
 def fit(stock: Stock, model: ModelSpec, options: dict[str, Any]) -> Posterior:

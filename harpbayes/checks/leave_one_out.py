@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
 from harpbayes.checks import jobs, observations
 from harpbayes.checks.check import Check, listed, need, verdict
 from harpbayes.checks.observations import SURVEY
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
+from harpbayes.presentation import plotting
 
 GOOD_K = 0.7
 _MIXED_DRAWS = 400
@@ -34,9 +34,9 @@ def _mixed(fit: Posterior, row: Any, rates: np.ndarray) -> tuple[float, float]:
     from scipy.special import expit, logit
 
     some = slice(None, None, max(1, len(rates) // _MIXED_DRAWS))
-    change = np.outer(_NODES, fit._parameter("sigma")[some])
+    change = np.outer(_NODES, fit.values("sigma")[some])
     change -= flat(fit.posterior["epsilon"].sel(year=row.year))[some]
-    loading = 1.0 if row.series.endswith("+") else fit._parameter("lambda")[some]
+    loading = 1.0 if row.series.endswith("+") else fit.values("lambda")[some]
     fresh = expit(logit(rates[some]) + loading * change)
     cdfs = observations.cdfs(pd.DataFrame([row]), fresh.reshape(-1, 1))
     below, at_most = (np.average(c.reshape(fresh.shape), 0, np.exp(-(_NODES**2) / 2)) for c in cdfs)
@@ -84,7 +84,7 @@ def _left_out(stock: dict, model: dict, options: dict, row: int) -> dict[str, An
         seen, table = whole.samples.iloc[row - surveys], whole.stock.table("pregnancy")
         this = (table["year"] == seen["year"]) & (table["age"] == seen["age"])
         kept = {"pregnancy": table.assign(examined=table["examined"].mask(this, 0))}
-    fit = jobs.fit(whole.stock._with(kept, "without that row"), whole.spec, options)
+    fit = jobs.fit(whole.stock.with_tables(kept, "without that row"), whole.spec, options)
     if row < surveys:
         means = flat(fit.posterior["pups"].sel(year=seen["year"]))
         density = stats.norm.logpdf(seen["pups"], means, seen["se"])
@@ -104,10 +104,10 @@ def pointwise(fit: Posterior, study: Study | None) -> pd.DataFrame:
     rows = _pointwise(fit).copy()
     high = list(rows.index[rows["method"] != "PSIS"])
     if study is not None and high:
-        if len(fit._inputs.surveys) == 1 and 0 in high:
+        if len(fit.inputs.surveys) == 1 and 0 in high:
             high.remove(0)
         tasks = [jobs.describe(fit) | {"row": int(row)} for row in high]
-        for row, found in zip(high, study._map("Leave-one-out", _left_out, tasks), strict=True):
+        for row, found in zip(high, study.map("Leave-one-out", _left_out, tasks), strict=True):
             for column, value in found.items():
                 rows.loc[row, column] = value
     return rows.assign(tail=observations.tail(rows["below"], rows["at_most"]))

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
 from harpbayes.inference import predictive
 from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.presentation import plotting
 
 SURVEY = "survey"
 
 
 def table(fit: Posterior) -> pd.DataFrame:
     """A row an observation: the surveys, then the samples. `size` is an SE or a number examined."""
-    inputs = fit._inputs
+    inputs = fit.inputs
     surveys, samples = inputs.surveys, inputs.samples
     columns = ["observation", "series", "year", "observed", "size"]
     rows = [(f"survey {r.name}", SURVEY, r.year, r.pups, r.se) for r in surveys.itertuples()]
@@ -28,13 +28,13 @@ def table(fit: Posterior) -> pd.DataFrame:
 
 def stacked(fit: Posterior, group: str) -> np.ndarray:
     """[draw, observation] from a group of the tree."""
-    found = fit._group(group)
+    found = fit.group(group)
     return np.hstack([flat(found[name]) for name in ("surveyed", "pregnant") if name in found])
 
 
 def expected(fit: Posterior) -> np.ndarray:
     """[draw, observation]: pups for a survey, and the rate for a sample."""
-    inputs, draws = fit._inputs, fit.posterior
+    inputs, draws = fit.inputs, fit.posterior
     parts = [predictive.expected_pups(inputs, flat(draws["pups"]))]
     if fit.model.structure.pregnancy == "estimated":
         parts.append(predictive.expected_rates(inputs, flat(draws["pregnancy"])))

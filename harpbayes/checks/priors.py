@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import display, plotting
-from harpbayes.advice.plans import PlansLike, resolve
-from harpbayes.advice.projection import Setting
+from harpbayes.advice.plans import PlansLike, plans_for
+from harpbayes.advice.projection import Forecast
 from harpbayes.advice.rule import by_zone
 from harpbayes.advice.tac import draw_limits
 from harpbayes.checks.check import Check, listed, need, verdict
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model.spec import PARAMETERS
+from harpbayes.presentation import display, plotting
 
 # Kallioinen et al.'s (2023) threshold, as in ArviZ.
 SENSITIVE = 0.05
@@ -33,13 +33,13 @@ def prior_influence(fit: Posterior) -> Check:
     """Prior against posterior: what the data narrowed, and what they pushed into a tail."""
     from scipy.special import ndtri
 
-    priors = {n: fit.model.priors[n].distribution(PARAMETERS[n].limits) for n in fit._scalars}
+    priors = {n: fit.model.priors[n].distribution(PARAMETERS[n].limits) for n in fit.estimated}
     rows = []
     for name, prior in priors.items():
         # On this scale every prior is a standard normal.
-        scores = ndtri(prior.cdf(fit._parameter(name)).clip(1e-15, 1 - 1e-15))
+        scores = ndtri(prior.cdf(fit.values(name)).clip(1e-15, 1 - 1e-15))
         rows.append(
-            (name, prior.median(), np.median(fit._parameter(name)), scores.std(), scores.mean())
+            (name, prior.median(), np.median(fit.values(name)), scores.std(), scores.mean())
         )
     columns = ["parameter", "prior_median", "posterior_median", "width_kept", "shift_in_prior_sds"]
     table = pd.DataFrame(rows, columns=columns)
@@ -61,7 +61,7 @@ def prior_influence(fit: Posterior) -> Check:
     def draw(figure: Any) -> Any:
         figure, grid = plotting.panels(len(priors), 3 if len(priors) < 10 else 4, figure)
         for ax, (name, prior) in zip(grid, priors.items(), strict=True):
-            draws = fit._parameter(name)
+            draws = fit.values(name)
             x = np.linspace(
                 min(prior.ppf(0.01), draws.min()), max(prior.ppf(0.95), draws.max()), 200
             )
@@ -96,22 +96,22 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
     need(fit, "log_prior")
 
     def total(group: str, names: Any) -> np.ndarray:
-        terms = [flat(fit._group(group)[name]) for name in names]
+        terms = [flat(fit.group(group)[name]) for name in names]
         return np.hstack([term.reshape(len(term), -1) for term in terms]).sum(axis=1)
 
     # Only the stated priors are scaled: the yearly effects' distributions are the model itself.
     parts = {
-        "prior": total("log_prior", [n for n in fit.model.free if n in fit._group("log_prior")]),
-        "likelihood": total("log_likelihood", fit._group("log_likelihood").data_vars),
+        "prior": total("log_prior", [n for n in fit.model.free if n in fit.group("log_prior")]),
+        "likelihood": total("log_likelihood", fit.group("log_likelihood").data_vars),
     }
-    values = {name: fit._parameter(name) for name in fit._scalars}
+    values = {name: fit.values(name) for name in fit.estimated}
     values[f"population {fit.years[-1]}"] = flat(fit.posterior["population"])[:, -1]
-    setting = Setting.of(fit, resolve(fit.stock, plans), None)
-    zone, _, found = by_zone(setting)
+    forecast = Forecast.of(fit, plans_for(fit.stock, plans), None)
+    zone, _, found = by_zone(forecast)
     if found is not None and found.catch > 0:
         # A TAC that is barely above zero can be moved by many times its size.
         near = max(found.catch, 10 * found.mcse)
-        values["TAC"] = draw_limits(setting, near, recovery=zone != "above N70")
+        values["TAC"] = draw_limits(forecast, near, recovery=zone != "above N70")
 
     def weights(part: str, power: float) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"):
@@ -129,13 +129,13 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
         ("weaker_priors", "as_stated", "stronger_priors"), (_POWERS[0], 1, _POWERS[1]), strict=True
     ):
         scaled = weights("prior", power) if power != 1 else np.ones(len(parts["prior"]))
-        at = dict.fromkeys(values, 0.5) | {"TAC": 1 - setting.plans.objective.probability}
+        at = dict.fromkeys(values, 0.5) | {"TAC": 1 - forecast.plans.objective.probability}
         table[label] = [
             float(np.quantile(v, at[n], weights=scaled, method="inverted_cdf"))
             for n, v in values.items()
         ]
 
-    matters = table["quantity"].isin(_MAIN) | ~table["quantity"].isin(fit._scalars)
+    matters = table["quantity"].isin(_MAIN) | ~table["quantity"].isin(fit.estimated)
     flagged = list(table["quantity"][matters & (table["prior"] >= SENSITIVE)])
     sentence = "No main parameter, nor the total or the TAC, is sensitive to the priors' weight."
     if flagged:

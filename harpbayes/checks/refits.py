@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import display, plotting
 from harpbayes.advice.triggers import predict_survey
+from harpbayes.base.errors import InputError
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, verdict
-from harpbayes.errors import InputError
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
+from harpbayes.presentation import display, plotting
 from harpbayes.stock import Stock
 
 # Hurtado-Ferro et al.'s (2015) range for long-lived species.
@@ -32,7 +32,7 @@ def retrospective(fit: Posterior, study: Study | None = None, *, peels: int = 5)
         raise InputError(f"peels: {peels} will not do. Give 1 to {len(fit.years) - 2}.")
     ends = [int(year) for year in fit.years[-2 : -peels - 2 : -1]]
     tasks = [jobs.describe(fit, fit.stock.until(end)) for end in ends]
-    found = (study or Study())._map("Retrospective", _peel, tasks)
+    found = (study or Study()).map("Retrospective", _peel, tasks)
 
     table = pd.DataFrame({"last_year": ends})
     for name in ("population", "pups"):
@@ -82,7 +82,7 @@ def retrospective(fit: Posterior, study: Study | None = None, *, peels: int = 5)
 def _before_survey(stock: Stock, year: int) -> Stock:
     """What was known as the year's pups were born: that winter's pregnancy samples, but no more."""
     known = stock.until(year).without_survey(year)
-    return known._with({"age_samples": known.table("age_samples").query("year < @year")}, "")
+    return known.with_tables({"age_samples": known.table("age_samples").query("year < @year")}, "")
 
 
 def _forecast(stock: dict, model: dict, options: dict, surveys: list) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def _forecast(stock: dict, model: dict, options: dict, surveys: list) -> dict[st
 
 def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) -> Check:
     """Predict each of the last surveys from the data gathered before it."""
-    seen = fit._inputs.surveys
+    seen = fit.inputs.surveys
     usable = [int(year) for year in seen["year"].unique()[1:] if year > fit.years[1]]
     if not usable or surveys < 1:
         raise InputError("A hindcast needs a survey with an earlier one before it. Add a survey.")
@@ -109,7 +109,7 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) ->
         | {"surveys": seen[seen["year"] == year][["pups", "se"]].to_numpy().tolist()}
         for year in years
     ]
-    found = (study or Study())._map("Hindcast", _forecast, tasks)
+    found = (study or Study()).map("Hindcast", _forecast, tasks)
     naive = seen.groupby("year")["pups"].mean().shift()
     table = pd.DataFrame(
         {"year": year, **row, "previous_survey": naive[year]}

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from harpbayes import plotting
 from harpbayes.checks.check import Check, need, verdict
 from harpbayes.inference import convergence as limits
 from harpbayes.inference.posterior import Posterior
+from harpbayes.presentation import plotting
 
 
 def convergence(fit: Posterior) -> Check:
@@ -15,7 +15,7 @@ def convergence(fit: Posterior) -> Check:
     from arviz_stats.base import array_stats
 
     need(fit, "convergence")
-    health = fit._convergence
+    health = fit.convergence
     assert health is not None
     numbers = health.numbers | {"min_bfmi": health.bfmi}
     doubts = {
@@ -38,7 +38,7 @@ def convergence(fit: Posterior) -> Check:
             f"{numbers['min_ess_bulk']:,.0f}, and no divergences."
         )
 
-    draws = {name: fit.posterior[name].values for name in fit._scalars}
+    draws = {name: fit.posterior[name].values for name in fit.estimated}
     draws[f"population[{fit.years[-1]}]"] = fit.posterior["population"].values[..., -1]
     every = health.table
     table = every.assign(mcse_mean=np.nan).set_index("quantity")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import checks, plotting
+from harpbayes import checks
 from harpbayes.advice.plans import PlansLike
 from harpbayes.assessment import Fit
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
+from harpbayes.presentation import plotting
 
 
 def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) -> checks.Check:
@@ -20,7 +21,7 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
     found = checks.compare(posterior, {"refit loop": refits}, plans=plans)
     columns: dict[str, pd.Series] = {}
     for index, (name, fit) in enumerate(both.items()):
-        rows = fit.parameters().set_index("parameter").reindex(refits._scalars)[["mean", "sd"]]
+        rows = fit.parameters().set_index("parameter").reindex(refits.estimated)[["mean", "sd"]]
         rows.loc[f"population {fit.years[-1]}"] = fit.population().iloc[-1][["mean", "sd"]]
         rows.loc[f"pups {fit.years[-1]}"] = fit.pups().iloc[-1][["mean", "sd"]]
         rows.loc["TAC"], rows.loc["seconds"] = (
@@ -44,7 +45,7 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
                     ax, fit.posterior[quantity], plotting.colour(index), name.capitalize()
                 )
             plotting.in_seals(ax, quantity.capitalize())
-        seen = posterior._inputs.surveys
+        seen = posterior.inputs.surveys
         plotting.estimates(grid[1], seen["year"], seen["pups"], seen["se"], "Survey")
         plotting.legend(grid[1])
         return figure

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
+from harpbayes.base.errors import DataWarning, InputError
+from harpbayes.base.files import PathLike, staged
 from harpbayes.dynamics import start, step
-from harpbayes.errors import DataWarning, InputError
-from harpbayes.files import PathLike, staged
 from harpbayes.model.inputs import fold, pregnancy_rates, wide
+from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
 
 type Start = Literal["sas", "paper"]
@@ -162,7 +162,7 @@ class SasResult(display.Shown):
             self._write(stage / "pup.dat")
             self._write(stage / "pop.dat")
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         return [
             f"m = {self.m:.9f}, s = {self.s:.9f}, weighted SS = {self.weighted_ss:.8g}, "
             f"correlation = {self.correlation:.6f}.",

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from harpbayes import display, plotting
 from harpbayes.advice.future import draw_future
 from harpbayes.advice.plans import Assumptions
+from harpbayes.base.errors import InputError
 from harpbayes.dynamics import start, step
-from harpbayes.errors import InputError
 from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.posterior import Posterior, summarise
 from harpbayes.model import ModelLike, spec, vital
 from harpbayes.model.inputs import Inputs
+from harpbayes.presentation import display, plotting
 from harpbayes.stock import StockLike, load_stock
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class IcesResult(display.Shown):
     population: pd.DataFrame
     pups: pd.DataFrame
 
-    def _headline(self) -> pd.DataFrame:
+    def headline(self) -> pd.DataFrame:
         year = self.pups["year"].iloc[-1]
         rows = [self.parameters, self.pups.tail(1), self.population.tail(1)]
         table = pd.concat(rows, ignore_index=True)[["mean", "sd"]].set_axis(["mode", "se"], axis=1)
@@ -61,14 +61,14 @@ class IcesResult(display.Shown):
         return table
 
     def _draws(self, fit: Posterior) -> list[np.ndarray]:
-        if fit._scalars != NAMES or fit.years[-1] + 1 != self.pups["year"].iloc[-1]:
+        if fit.estimated != NAMES or fit.years[-1] + 1 != self.pups["year"].iloc[-1]:
             raise InputError("This fit is of another model or other years. Fit the same stock.")
         ahead = draw_future(fit, Assumptions(pregnancy="model"), 1, fit.seed).herd.start
-        return [*map(fit._parameter, NAMES), ahead[0], ahead.sum(axis=0)]
+        return [*map(fit.values, NAMES), ahead[0], ahead.sum(axis=0)]
 
     def beside(self, fit: Posterior) -> pd.DataFrame:
         """The normal approximation's 95% limits beside the posterior's."""
-        table = self._headline().eval(
+        table = self.headline().eval(
             "normal_lower = mode - 1.96 * se\nnormal_upper = mode + 1.96 * se"
         )
         return table.join(pd.DataFrame(map(summarise, self._draws(fit))).add_prefix("posterior_"))
@@ -79,7 +79,7 @@ class IcesResult(display.Shown):
 
         figure, grid = plotting.panels(5, 3, figure)
         for ax, row, draws in zip(
-            grid, self._headline().itertuples(), self._draws(fit), strict=True
+            grid, self.headline().itertuples(), self._draws(fit), strict=True
         ):
             unit, words = (1e3, " (thousand seals)") if row.mode > 1e3 else (1.0, "")
             x = (row.mode + row.se * np.linspace(-3.5, 3.5, 200)) / unit
@@ -101,8 +101,8 @@ class IcesResult(display.Shown):
         plotting.legend(grid[0])
         return figure
 
-    def _describe(self) -> list[str | pd.DataFrame]:
-        return ["The posterior mode, with SEs from the normal approximation.", self._headline()]
+    def describe(self) -> list[str | pd.DataFrame]:
+        return ["The posterior mode, with SEs from the normal approximation.", self.headline()]
 
 
 def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
@@ -110,7 +110,7 @@ def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
     from scipy import optimize
 
     stock = load_stock(stock)
-    inputs = Inputs(stock, spec.resolve(stock, model))
+    inputs = Inputs(stock, spec.model_for(stock, model))
     priors = inputs.spec.priors
     if list(priors) != NAMES or any(p.prior != "normal" for p in priors.values()) or inputs.by_age:
         raise InputError(

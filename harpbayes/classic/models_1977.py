@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import bundled
 from harpbayes.dynamics import step
 from harpbayes.dynamics.step import Array
-from harpbayes.errors import InputError
-from harpbayes.files import bundled
 
 
 @cache

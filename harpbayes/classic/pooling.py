@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
 from harpbayes.stock import StockLike, load_stock
 
 type Test = Literal["auto", "chi2", "fisher"]

@@ -11,18 +11,18 @@ import xarray as xr
 from pydantic import Field
 
 from harpbayes.assessment import Fit
+from harpbayes.base import progress as shown
+from harpbayes.base.errors import ConvergenceWarning, InputError
+from harpbayes.base.files import bundled
+from harpbayes.base.settings import Number, Settings, Share, Whole, suggest
 from harpbayes.classic import least_squares
 from harpbayes.classic.smoother import smooth
 from harpbayes.dynamics import step
-from harpbayes.errors import ConvergenceWarning, InputError
-from harpbayes.files import bundled
-from harpbayes.inference import progress as shown
 from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.options import check_size, new_seed
 from harpbayes.inference.posterior import MAX_FAILED_SHARE, SAMPLE
 from harpbayes.model import ModelLike, spec, vital
 from harpbayes.model.inputs import Inputs, wide
-from harpbayes.settings import Number, Settings, Share, Whole, suggest
 from harpbayes.stock import StockLike, load_stock
 
 _FITTED = ("alpha", "M", "K")
@@ -210,7 +210,7 @@ def refit(
     """
     loop = Loop.parse(preset_named(preset) | settings, "refit")
     stock, seed = load_stock(stock), new_seed(seed)
-    inputs = Inputs(stock, _model(spec.resolve(stock, model or loop.model), loop))
+    inputs = Inputs(stock, _model(spec.model_for(stock, model or loop.model), loop))
     check_size(loop.replicates, len(inputs.years), len(inputs.ages), "replicates")
     check_catches(inputs)
 
@@ -263,7 +263,7 @@ def refit(
         "seconds": seconds,
         "notes": notes,
     }
-    return Fit._assemble(
+    return Fit.assemble(
         {"posterior": _draws(problem, x[:, good], numbers[..., good], every[good])}, inputs, run
     )
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
 from harpbayes.advice import future, rule
-from harpbayes.advice.plans import Plan, PlansLike, resolve
-from harpbayes.advice.projection import Setting
+from harpbayes.advice.plans import Plan, PlansLike, plans_for
+from harpbayes.advice.projection import Forecast
 from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, _start, printed
 from harpbayes.dynamics.step import Herd
 from harpbayes.inference.posterior import Posterior, summarise
 from harpbayes.model import vital
+from harpbayes.presentation import display
 
 # A printed column's state variable, years and change.
 _TABLE_4 = {
@@ -63,7 +63,7 @@ class Analysis1977(display.Shown):
     table4: pd.DataFrame
     table5: pd.DataFrame
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         def wide(table: pd.DataFrame) -> pd.DataFrame:
             cells = [
                 f"{display.number(r.ours, 3)} ({display.number(r.published, 3)})"
@@ -153,9 +153,9 @@ def sensitivity(
 
     Draws in which the herd is lost have no relative change; `draws` counts the others.
     """
-    setting = Setting.of(fit, resolve(fit.stock, plans), seed)
-    plan = Plan.constant(rule.advise(setting).advised if catch is None else catch)
-    ahead = setting.changed(years=20).future
+    forecast = Forecast.of(fit, plans_for(fit.stock, plans), seed)
+    plan = Plan.constant(rule.advise(forecast).advised if catch is None else catch)
+    ahead = forecast.changed(years=20).future
     herd = ahead.herd._replace(kill=ahead.run(plan.schedule(ahead.years))[0].asked)
     reference = future.run(herd).numbers.sum(axis=1)
     rows = []

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
 from harpbayes.stock import StockLike, load_stock
 
 BANDWIDTHS = np.arange(6, 21) / 20

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from harpbayes import assessment
+from harpbayes.base.errors import DataWarning, InputError
+from harpbayes.base.files import bundled
+from harpbayes.base.progress import say
+from harpbayes.base.settings import suggest
 from harpbayes.classic import cadigan, models_1977, refitting, sensitivities, warren_1997
 from harpbayes.classic.ices_mode import ices
-from harpbayes.errors import DataWarning, InputError
-from harpbayes.files import bundled
-from harpbayes.inference.progress import say
 from harpbayes.model.inputs import wide
-from harpbayes.settings import suggest
 from harpbayes.stock import Stock, load_stock, named
 
 type Found = dict[str, float]
@@ -125,14 +125,16 @@ def _warren() -> Found:
 def _stock_2010(recent: Stock) -> Stock:
     """The 2010 paper's span: from 1960, the surveys of 1978 to 2004, and pregnancy to 2001."""
     stock = recent.until(2008).since(1960).without_survey(1960).without_survey(2008)
-    return stock._with({"pregnancy": stock.table("pregnancy").query("year <= 2001")}, "to 2001")
+    return stock.with_tables(
+        {"pregnancy": stock.table("pregnancy").query("year <= 2001")}, "to 2001"
+    )
 
 
 def _hammill_2010() -> Found:
     stock, found = _stock_2010(_named("nw-atlantic-2017")), dict[str, float]()
     for resampling, words in (("normal", ""), ("none", ", surveys alone resampled")):
         fit = _refit(stock, "2010", replicates=1000, resampling=resampling)
-        alpha, M = fit._parameter("alpha"), fit._parameter("M")
+        alpha, M = fit.values("alpha"), fit.values("M")
         found |= {
             f"M{words}": M.mean(),
             f"SD of M{words}": M.std(),
@@ -211,7 +213,7 @@ def _sensitivity_1977() -> Found:
 
 
 def _ices(name: str) -> Found:
-    table = ices(_named(name))._headline().set_index("quantity")
+    table = ices(_named(name)).headline().set_index("quantity")
     return table["mode"].to_dict() | table["se"].add_prefix("SE of ").to_dict()
 
 

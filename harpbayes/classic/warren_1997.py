@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike
 from harpbayes.classic import cadigan, pooling
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike
 from harpbayes.inference.options import check_size, new_seed
 from harpbayes.inference.posterior import summarise
+from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, columns
 from harpbayes.stock.columns import Column
 from harpbayes.stock.grid import from_frame, read_delimited
@@ -67,7 +67,7 @@ class WarrenResult(display.Shown):
         alone = self.draws.groupby("method")[list(QUANTITIES)].var().loc[["surveys", "pregnancy"]]
         return (alone / alone.sum()).rename_axis("source").reset_index()
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         last, found = self.estimate.trajectory.iloc[-1], self.shortcut
         sds = self.draws.groupby("method", sort=False)[list(QUANTITIES)].std().reset_index()
         return [
@@ -122,7 +122,7 @@ def _blocks(
     pooled = rates.stack().rename_axis(["year", "age"]).reset_index(name="rate")
     tidy = pooled.assign(examined=0.0, pregnant=np.nan)[table.columns]
     return (
-        stock._with({"pregnancy": tidy}, "pooled"),
+        stock.with_tables({"pregnancy": tidy}, "pooled"),
         blocks,
         "Pregnancy is pooled by sequential tests.",
     )

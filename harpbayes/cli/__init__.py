@@ -13,8 +13,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from harpbayes.base.errors import ConvergenceWarning, DataWarning, InputError
 from harpbayes.cli.parser import build_parser
-from harpbayes.errors import ConvergenceWarning, DataWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _GRACE_SECONDS = 3.0
@@ -22,7 +22,7 @@ _OBJECTS_PER_SWEEP = 100_000
 
 
 def _complain(kind: str, message: Any) -> None:
-    from harpbayes.display import printable
+    from harpbayes.presentation.display import printable
 
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from harpbayes import display
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
+from harpbayes.presentation import display
 from harpbayes.stock import Stock, load_stock
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def say(*parts: Any, digits: int = 4) -> None:
     width = min(shutil.get_terminal_size((100, 24)).columns, 120)
     for part in parts:
         if isinstance(part, display.Shown):
-            say(*part._describe(), digits=digits)
+            say(*part.describe(), digits=digits)
         elif isinstance(part, pd.DataFrame):
             print(display.text_table(part, digits))
         else:

@@ -5,10 +5,10 @@ import tomllib
 from argparse import Namespace
 from pathlib import Path
 
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import atomic, bundled, read_text
+from harpbayes.base.settings import find, suggest
 from harpbayes.cli.common import say, stock_of
-from harpbayes.errors import InputError
-from harpbayes.files import atomic, bundled, read_text
-from harpbayes.settings import find, suggest
 from harpbayes.stock import export as tidy
 from harpbayes.stock import named
 

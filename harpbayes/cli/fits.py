@@ -9,13 +9,13 @@ from pathlib import Path
 from harpbayes import assessment, checks
 from harpbayes.advice import rule
 from harpbayes.advice.future import check_parts
-from harpbayes.advice.hunts import outlooks
-from harpbayes.advice.plans import Plan, Plans, resolve
+from harpbayes.advice.hunts import future_hunts
+from harpbayes.advice.plans import Plan, Plans, plans_for
 from harpbayes.assessment import Fit
+from harpbayes.base import progress
+from harpbayes.base.errors import DataWarning
 from harpbayes.cli.common import check_writable, finish, fit_at, given, say, stock_of
 from harpbayes.cli.parser import FUTURE, SAMPLER
-from harpbayes.errors import DataWarning
-from harpbayes.inference import progress
 from harpbayes.inference.posterior import by_year
 from harpbayes.model import ModelLike, load_model, spec
 from harpbayes.report import page
@@ -25,10 +25,10 @@ from harpbayes.stock import Stock
 
 def plans_of(arguments: Namespace, stock: Stock, model: ModelLike | None) -> Plans:
     """The plans, refused now if they would be after the fit."""
-    plans = resolve(stock, arguments.plans, **given(arguments, FUTURE))
-    parts = spec.resolve(stock, model).parts
+    plans = plans_for(stock, arguments.plans, **given(arguments, FUTURE))
+    parts = spec.model_for(stock, model).parts
     for case in (plans, *map(plans.scenario, plans.scenarios)):
-        outlooks(stock, case.assumptions)
+        future_hunts(stock, case.assumptions)
         check_parts(case.assumptions, parts)
     for plan in plans.plans:
         plan.schedule(stock.years[-1:] + 1)
@@ -161,7 +161,7 @@ def project(arguments: Namespace) -> int:
             f"--catch {typed} is read as a catch for each year.", DataWarning, stacklevel=1
         )
     projection = saved.project(Plan(catch=arguments.catch), plans, seed=arguments.seed)
-    setting = projection._setting
+    forecast = projection.forecast
     outputs.add_table("population", by_year(projection.draws["population"]))
     outputs.add_table("pups", by_year(projection.draws["pups"]))
     outputs.add_table("catch", by_year(projection.draws["catch"]))
@@ -170,15 +170,15 @@ def project(arguments: Namespace) -> int:
         "numbers_at_age": projection.numbers_at_age(),
         "assumptions": projection.assumptions,
     }
-    levels = rule.reference_levels(setting)
-    outputs.summary["seed"] = setting.seed
+    levels = rule.reference_levels(forecast)
+    outputs.summary["seed"] = forecast.seed
     outputs.summary["advice"] = dict(
         zip(levels["level"].str.lower(), levels["mean"], strict=True)
     ) | {
         "plans": [projection.summary()],
         "assumptions": plans.to_dict(),
     }
-    say(*rule.cautions(setting)[not saved.converged :], projection)
+    say(*rule.cautions(forecast)[not saved.converged :], projection)
     return finish(outputs, arguments.out, saved)
 
 

@@ -6,10 +6,10 @@ from argparse import Namespace
 import pandas as pd
 
 from harpbayes import checks
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import staged
 from harpbayes.cli.common import check_writable, figure_file, finish, fit_at, given, say, stock_of
 from harpbayes.cli.fits import study_of
-from harpbayes.errors import InputError
-from harpbayes.files import staged
 from harpbayes.report.outputs import Outputs
 from harpbayes.stock import export
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from harpbayes.base.errors import InputError
 from harpbayes.dynamics import start, step
-from harpbayes.errors import InputError
 from harpbayes.model import vital
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.spec import PARAMETERS, SCALES
@@ -48,7 +48,7 @@ def check_catches(inputs: Inputs) -> None:
                 rows = inputs.stock.removals.query(f"year == {year}")
                 source = rows.loc[rows[ages].idxmax(), "source"]
                 raise InputError(
-                    f"{inputs.stock._catch_rows.get((year, source), inputs.stock.name)}: no herd "
+                    f"{inputs.stock.catch_rows.get((year, source), inputs.stock.name)}: no herd "
                     f"within the priors could bear the catches up to {year}. That year's kill is "
                     f"{taken:,.0f} {'pups' if ages == 'pups' else 'seals aged 1+'}, and the most "
                     f"fortunate herd has {there:,.0f}. Check the units of the catches, or widen "

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import pydantic
 from pydantic import Field
 
-from harpbayes import limits
-from harpbayes.errors import InputError
-from harpbayes.settings import Number, Settings, Whole
+from harpbayes.base import limits
+from harpbayes.base.errors import InputError
+from harpbayes.base.settings import Number, Settings, Whole
 
 type Engine = Literal["kernel", "scan"]
 

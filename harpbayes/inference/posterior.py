@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes import __version__, display
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike, atomic
+from harpbayes import __version__
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike, atomic
 from harpbayes.inference.convergence import Convergence
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
+from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 FORMAT = 1
@@ -53,7 +54,7 @@ class Posterior(display.Shown):
     tree: xr.DataTree
 
     @classmethod
-    def _assemble(cls, groups: Mapping[str, xr.Dataset], inputs: Inputs, run: Mapping) -> Self:
+    def assemble(cls, groups: Mapping[str, xr.Dataset], inputs: Inputs, run: Mapping) -> Self:
         versions = {"harpbayes": __version__} | {name: metadata.version(name) for name in _PACKAGES}
         stored = {
             "stock": inputs.stock.to_dict(),
@@ -74,14 +75,14 @@ class Posterior(display.Shown):
 
     @cached_property
     def stock(self) -> Stock:
-        return Stock._from_dict(self._stored("stock"), self._stored("stock_warnings"))
+        return Stock.from_dict(self._stored("stock"), self._stored("stock_warnings"))
 
     @cached_property
     def model(self) -> ModelSpec:
         return ModelSpec.parse(self._stored("model"), "the stored model")
 
     @cached_property
-    def _inputs(self) -> Inputs:
+    def inputs(self) -> Inputs:
         return Inputs(self.stock, self.model)
 
     @property
@@ -97,40 +98,40 @@ class Posterior(display.Shown):
     def seed(self) -> int:
         return self.run["seed"]
 
-    def _group(self, name: str) -> xr.Dataset:
+    def group(self, name: str) -> xr.Dataset:
         return self.tree.children[name].to_dataset()
 
     @property
     def posterior(self) -> xr.Dataset:
-        return self._group("posterior")
+        return self.group("posterior")
 
     @property
     def years(self) -> np.ndarray:
         return self.posterior["year"].values
 
     @property
-    def _convergence(self) -> Convergence | None:
+    def convergence(self) -> Convergence | None:
         """None if the draws are not Markov chains."""
         if "convergence" not in self.tree.children:
             return None
-        diverging = self._group("sample_stats")["diverging"]
-        table = self._group("convergence").to_dataframe().reset_index()
+        diverging = self.group("sample_stats")["diverging"]
+        table = self.group("convergence").to_dataframe().reset_index()
         return Convergence(table, int(diverging.sum()), diverging.size, self.run["bfmi"])
 
     @property
     def converged(self) -> bool:
         """False if the draws must not be used."""
-        if self._convergence is None:
+        if self.convergence is None:
             return self.run["failed"] <= MAX_FAILED_SHARE * self.run["replicates"]
-        return not self._convergence.failures
+        return not self.convergence.failures
 
     @property
-    def _scalars(self) -> list[str]:
+    def estimated(self) -> list[str]:
         """The estimated parameters that are single numbers."""
-        known = self._group("posterior").data_vars
+        known = self.group("posterior").data_vars
         return [name for name in self.model.free if name in known and known[name].ndim == 2]
 
-    def _parameter(self, name: str) -> np.ndarray:
+    def values(self, name: str) -> np.ndarray:
         """A parameter's value in each draw, whether it was estimated or fixed."""
         draws = self.posterior
         if name in draws.data_vars:
@@ -140,7 +141,7 @@ class Posterior(display.Shown):
     def parameters(self) -> pd.DataFrame:
         """Each estimated parameter's mean, SD, median and 95% interval."""
         return pd.DataFrame(
-            {"parameter": name, **summarise(self._parameter(name))} for name in self._scalars
+            {"parameter": name, **summarise(self.values(name))} for name in self.estimated
         )
 
     def population(self) -> pd.DataFrame:
@@ -159,7 +160,7 @@ class Posterior(display.Shown):
             scratch.write_bytes(buffer.getbuffer())
 
     @classmethod
-    def _load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike) -> Self:
         if not Path(path).is_file():
             raise InputError(f"{path}: there is no such file. Give the fit.nc that a run wrote.")
         try:
@@ -176,7 +177,7 @@ class Posterior(display.Shown):
             ) from None
         return loaded
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         sizes, total = self.posterior.sizes, self.population().iloc[-1]
         return [
             f"{self.stock.name}, {display.years(self.years)}, under the {self.model.name} model: "

@@ -7,15 +7,15 @@ import warnings
 import numpy as np
 import pymc as pm
 
-from harpbayes import cores
-from harpbayes.errors import ConvergenceWarning, InputError
-from harpbayes.inference import convergence, nuts, predictive, progress
-from harpbayes.inference.approach import Approach
+from harpbayes.base import cores, progress
+from harpbayes.base.errors import ConvergenceWarning, InputError
+from harpbayes.inference import convergence, nuts, predictive
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.groups import data_groups, dataset, draw_added, prior_groups
 from harpbayes.inference.options import Options
 from harpbayes.inference.posterior import Posterior
+from harpbayes.inference.tuning import Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
@@ -45,7 +45,7 @@ def sample[P: Posterior](
     # Threads would only contend with the chains, and could change the rounding.
     with cores.one_thread():
         began = time.perf_counter()
-        spread = Approach(geometry, derived, inputs).run()
+        spread = Tuning(geometry, derived, inputs).run()
         seconds, notes = time.perf_counter() - began, []
         # Each further hundred unknowns slows the mixing of the hyperparameters by about as much.
         thin = 1 + bool(geometry.effects) + (geometry.size > 200)
@@ -113,7 +113,7 @@ def sample[P: Posterior](
         "bfmi": health.bfmi,
         "notes": notes,
     }
-    return kind._assemble(groups, inputs, run)
+    return kind.assemble(groups, inputs, run)
 
 
 def _checked(extended: pm.Model, inputs: Inputs) -> pm.Model:

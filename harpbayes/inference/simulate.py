@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes import display
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
+from harpbayes.base.settings import suggest
 from harpbayes.inference import predictive
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.groups import dataset
@@ -16,8 +16,8 @@ from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model import ModelLike
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.spec import Parameters, resolve
-from harpbayes.settings import suggest
+from harpbayes.model.spec import Parameters, model_for
+from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
 
 _BATCH, _BATCHES = 50, 40
@@ -36,7 +36,7 @@ class Simulation(display.Shown):
     def parameters(self) -> dict[str, float]:
         return {str(name): float(value) for name, value in self.truth.items() if not value.ndim}
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         table = pd.DataFrame(self.parameters.items(), columns=["parameter", "truth"])
         return [f"A simulation of {self.stock.name}.", table]
 
@@ -58,7 +58,7 @@ def simulate(
     rng = np.random.default_rng(seed)
     fit = like if isinstance(like, Posterior) else None
     stock = like.stock if isinstance(like, Posterior) else load_stock(like)
-    spec = resolve(stock, model or (fit.model if fit else None))
+    spec = model_for(stock, model or (fit.model if fit else None))
     if unknown := [name for name in truth or {} if name not in spec.needed]:
         raise InputError(
             f"truth: the model has no '{unknown[0]}'. {suggest(unknown[0], spec.needed)}"

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harpbayes import __version__, cores
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike, atomic
-from harpbayes.inference import progress
+from harpbayes import __version__
+from harpbayes.base import cores, progress
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike, atomic
 
 # How often the pool may break, with no task finished in between, before the study gives up.
 _LOSSES = 3
@@ -36,7 +36,7 @@ class Study:
         if self.workers is not None and not 0 <= self.workers <= 1024:
             raise InputError(f"workers: {self.workers} will not do. Give 0 to 1024.")
 
-    def _map(self, what: str, task: Callable[..., Any], jobs: Sequence[Mapping]) -> list[Any]:
+    def map(self, what: str, task: Callable[..., Any], jobs: Sequence[Mapping]) -> list[Any]:
         """task(**job) for each job. Jobs and results are plain JSON values."""
         texts = [json.dumps([__version__, task.__qualname__, job], sort_keys=True) for job in jobs]
         names = [f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.json" for text in texts]

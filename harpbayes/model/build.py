@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from harpbayes.dynamics import scan, start, step
 from harpbayes.model import vital
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.spec import ModelLike, resolve
+from harpbayes.model.spec import ModelLike, model_for
 from harpbayes.model.variables import binomial, data, parameter
 from harpbayes.stock import StockLike, load_stock
 
@@ -21,7 +21,7 @@ def build_model(stock: StockLike | None = None, model: ModelLike | None = None) 
     To sample an extended one with the fused kernel, pass it to `fit` as `pymc_model`.
     """
     stock = load_stock(stock)
-    return build(Inputs(stock, resolve(stock, model)))
+    return build(Inputs(stock, model_for(stock, model)))
 
 
 def build(inputs: Inputs) -> pm.Model:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
+from harpbayes.base.errors import InputError
 from harpbayes.dynamics import start
-from harpbayes.errors import InputError
 from harpbayes.model.spec import ModelSpec
+from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 _PART_TABLES = {

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import pydantic
 
-from harpbayes.display import number
-from harpbayes.settings import Number, Settings, suggest
+from harpbayes.base.settings import Number, Settings, suggest
+from harpbayes.presentation.display import number
 
 FAMILIES = {
     "fixed": ("value",),

@@ -8,12 +8,12 @@ import pandas as pd
 import pydantic
 from pydantic import Field
 
-from harpbayes import limits
-from harpbayes.display import Shown
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike, bundled
+from harpbayes.base import limits
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike, bundled
+from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole, find, suggest
 from harpbayes.model.prior import Prior
-from harpbayes.settings import FORMAT, Format, Number, Settings, Whole, find, suggest
+from harpbayes.presentation.display import Shown
 from harpbayes.stock import Stock
 
 DEFAULT = "density-dependent"
@@ -224,7 +224,7 @@ class ModelSpec(Shown, Settings):
             for name, prior in self.priors.items()
         )
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         structure = self.structure.to_dict()
         for part, key in (("age_mortality", "prime_age"), ("age_samples", "age_samples_from")):
             if not getattr(self.parts, part):
@@ -249,6 +249,6 @@ def load_model(model: ModelLike = DEFAULT) -> ModelSpec:
     return ModelSpec.read(find(model, bundled("models"), "model"))
 
 
-def resolve(stock: Stock, model: ModelLike | None) -> ModelSpec:
+def model_for(stock: Stock, model: ModelLike | None) -> ModelSpec:
     """The model for a stock: the one given, else the stock's own choice, else the default."""
     return load_model(model or stock.settings.model or DEFAULT).for_stock(stock)

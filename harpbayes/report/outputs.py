@@ -13,8 +13,8 @@ import pandas as pd
 from harpbayes import __version__
 from harpbayes.advice.rule import Advice
 from harpbayes.advice.triggers import Triggers
+from harpbayes.base.files import PathLike, staged, write_csv
 from harpbayes.checks import Check
-from harpbayes.files import PathLike, staged, write_csv
 from harpbayes.inference.posterior import Posterior, flat
 
 
@@ -57,9 +57,9 @@ class Outputs:
         self.tables["numbers_at_age"] = (
             means.stack().rename_axis(["year", "age"]).reset_index(name="mean")
         )
-        health = fit._convergence.numbers if fit._convergence else {}
+        health = fit.convergence.numbers if fit.convergence else {}
         self.summary["sampling"] = health | fit.run
-        self.summary["assumptions"] = [*fit.stock.assumptions, *fit._inputs.assumptions()]
+        self.summary["assumptions"] = [*fit.stock.assumptions, *fit.inputs.assumptions()]
         self.summary["warnings"] = fit.stock.warnings
 
     def add_checks(self, checks: Mapping[str, Check]) -> None:

@@ -13,14 +13,16 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from harpbayes import cores, display
+from harpbayes import figures
 from harpbayes.advice import tables
 from harpbayes.advice.chance import Chance
 from harpbayes.advice.rule import Advice
 from harpbayes.advice.triggers import Triggers
+from harpbayes.base import cores
+from harpbayes.base.files import PathLike, atomic
 from harpbayes.checks import Check
-from harpbayes.files import PathLike, atomic
-from harpbayes.report import chains, figures
+from harpbayes.figures import chains
+from harpbayes.presentation import display
 
 _DPI = 110
 # Stands for a picture until all are drawn. No user's text can hold it, as that is escaped.
@@ -46,15 +48,15 @@ class Contents:
         triggers: Triggers | None = None,
     ) -> "Contents":
         """Adds the TAC by age mix and, unless one is given, the most front-loaded schedule."""
-        setting, by_share = advice._setting, None
-        aim = setting.plans.objective
+        forecast, by_share = advice.forecast, None
+        aim = forecast.plans.objective
         if advice.zone == "above N70":
-            sampled = setting.fit.model.structure.pregnancy != "ogive"
+            sampled = forecast.fit.model.structure.pregnancy != "ogive"
             shares = (0.5, 0.8, 0.9, 1.0) if sampled else (0.0, 0.5, 0.9)
-            by_share = tables.tac_table(setting, shares, (10, 5) if sampled else ("model",))
+            by_share = tables.tac_table(forecast, shares, (10, 5) if sampled else ("model",))
         if schedule is None and advice.advised > 0 and aim.years > _SCHEDULE_YEARS:
             catches = [advice.advised * (1 + sign * aim.transfer_limit) for sign in (1, 0, -1)]
-            schedule = tables.check_schedule(setting, catches, advice.advised)
+            schedule = tables.check_schedule(forecast, catches, advice.advised)
         return cls(advice, checks, by_share, schedule, triggers)
 
 
@@ -122,7 +124,7 @@ def write(contents: Contents, path: PathLike) -> None:
         finalize=lambda value: display.printable(value) if type(value) is str else value,
     )
     environment.filters |= {"number": display.number, "years": display.years, "cells": _cells}
-    setting, pictures = contents.advice._setting, list[Callable[[], str]]()
+    forecast, pictures = contents.advice.forecast, list[Callable[[], str]]()
 
     def later(*arguments: Any, **options: Any) -> str:
         pictures.append(partial(_picture, *arguments, **options))
@@ -133,11 +135,11 @@ def write(contents: Contents, path: PathLike) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         html = environment.get_template("report.html.jinja").render(
             **vars(contents),
-            fit=setting.fit,
-            plans=setting.plans,
-            seed=setting.seed,
-            model_assumptions=setting.fit._inputs.assumptions(),
-            model_text=[part for part in setting.fit.model._describe() if isinstance(part, str)],
+            fit=forecast.fit,
+            plans=forecast.plans,
+            seed=forecast.seed,
+            model_assumptions=forecast.fit.inputs.assumptions(),
+            model_text=[part for part in forecast.fit.model.describe() if isinstance(part, str)],
             figures=figures,
             chains=chains,
             picture=later,

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from harpbayes import display
-from harpbayes.settings import suggest
+from harpbayes.base.settings import suggest
+from harpbayes.presentation import display
 from harpbayes.stock import rules
 from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.schema import TABLES, StockSettings

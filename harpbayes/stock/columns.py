@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from harpbayes import limits
+from harpbayes.base import limits
 from harpbayes.stock import numerals
 from harpbayes.stock.grid import Grid, key
 from harpbayes.stock.log import Log, Place, Row

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from harpbayes.display import printable
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike, atomic, bundled, staged, write_csv
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike, atomic, bundled, staged, write_csv
+from harpbayes.presentation.display import printable
 from harpbayes.stock.schema import TABLES, StockSettings
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes import limits
-from harpbayes.errors import InputError
-from harpbayes.files import FORMULA, read_bytes, read_text
+from harpbayes.base import limits
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import FORMULA, read_bytes, read_text
 from harpbayes.stock.log import Place
 
 WORKBOOKS = (".xlsx", ".xlsm")

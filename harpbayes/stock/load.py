@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes.errors import DataWarning, InputError
-from harpbayes.files import PathLike
-from harpbayes.settings import suggest
+from harpbayes.base.errors import DataWarning, InputError
+from harpbayes.base.files import PathLike
+from harpbayes.base.settings import suggest
 from harpbayes.stock import named
 from harpbayes.stock.assemble import Draft, assemble
 from harpbayes.stock.grid import is_workbook

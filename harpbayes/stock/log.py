@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from harpbayes.errors import InputError
+from harpbayes.base.errors import InputError
 
 
 class Place(NamedTuple):

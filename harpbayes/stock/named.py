@@ -6,9 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from harpbayes import cache
-from harpbayes.errors import InputError
-from harpbayes.files import atomic, bundled, read_bytes
+from harpbayes.base import cache
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import atomic, bundled, read_bytes
 
 _HOST = "https://raw.githubusercontent.com"
 

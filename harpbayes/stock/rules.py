@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from harpbayes import display, limits
-from harpbayes.settings import suggest
+from harpbayes.base import limits
+from harpbayes.base.settings import suggest
+from harpbayes.presentation import display
 from harpbayes.stock.log import Log, Row
 from harpbayes.stock.schema import TABLES
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from harpbayes.settings import FORMAT, Format, Settings, Whole
+from harpbayes.base.settings import FORMAT, Format, Settings, Whole
 from harpbayes.stock.columns import Column, Kind
 
 

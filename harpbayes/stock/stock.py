@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import display
-from harpbayes.errors import InputError
-from harpbayes.files import PathLike
-from harpbayes.settings import suggest
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike
+from harpbayes.base.settings import suggest
+from harpbayes.presentation import display
 from harpbayes.stock import export
 from harpbayes.stock.schema import TABLES, StockSettings
 
@@ -44,7 +44,7 @@ class Stock(display.Shown):
     settings: StockSettings
     _tables: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...] = ()
-    _catch_rows: Mapping[tuple[int, str], str] = field(default_factory=dict)
+    catch_rows: Mapping[tuple[int, str], str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -147,9 +147,9 @@ class Stock(display.Shown):
             )
         kept = {n: t[t["year"] <= year] for n, t in self._tables.items() if "year" in t}
         later = [n for n in _SCHEDULES if kept[n].empty and len(self._tables[n])]
-        stock = self._with({n: t for n, t in kept.items() if n not in later}, f"up to {year}")
+        stock = self.with_tables({n: t for n, t in kept.items() if n not in later}, f"up to {year}")
         if later:
-            return stock._noting(
+            return stock.with_assumption(
                 f"Rows after {year} are kept for {', '.join(later)}: none is earlier."
             )
         return stock
@@ -157,7 +157,7 @@ class Stock(display.Shown):
     def since(self, year: int) -> "Stock":
         """The stock with its modelled years starting in `year`."""
         removals = self._tables["removals"]
-        return self._with({"removals": removals[removals["year"] >= year]}, f"from {year}")
+        return self.with_tables({"removals": removals[removals["year"] >= year]}, f"from {year}")
 
     def without_survey(self, year: int) -> "Stock":
         surveys = self._tables["surveys"]
@@ -166,14 +166,14 @@ class Stock(display.Shown):
                 f"{self.name}: there is no survey in {year}. "
                 f"Choose from {display.years(surveys['year'])}."
             )
-        stock = self._with({"surveys": surveys[surveys["year"] != year]}, f"without {year}")
-        return stock._noting(f"The {year} survey is left out.")
+        stock = self.with_tables({"surveys": surveys[surveys["year"] != year]}, f"without {year}")
+        return stock.with_assumption(f"The {year} survey is left out.")
 
-    def _noting(self, assumption: str) -> "Stock":
+    def with_assumption(self, assumption: str) -> "Stock":
         stated = (*self.settings.assumptions, assumption)
         return replace(self, settings=self.settings.replace(assumptions=stated))
 
-    def _with(self, tables: Mapping[str, pd.DataFrame], how: str) -> "Stock":
+    def with_tables(self, tables: Mapping[str, pd.DataFrame], how: str) -> "Stock":
         """Swap in tables that need no checking, being made from checked ones."""
         changed = {name: table.reset_index(drop=True) for name, table in tables.items()}
         stock = replace(self, _tables={**self._tables, **changed})
@@ -193,7 +193,7 @@ class Stock(display.Shown):
         return {**self.settings.to_dict(), "tables": tables}
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any], warnings: Iterable[str] = ()) -> "Stock":
+    def from_dict(cls, stored: Mapping[str, Any], warnings: Iterable[str] = ()) -> "Stock":
         settings = {key: value for key, value in stored.items() if key != "tables"}
         tables = {name: frame(name, stored["tables"].get(name, [])) for name in TABLES}
         return cls(StockSettings.parse(settings, "the stored stock"), tables, tuple(warnings))
@@ -207,7 +207,7 @@ class Stock(display.Shown):
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Removals, surveys, pregnancy and any ice data by year."""
-        from harpbayes import plotting
+        from harpbayes.presentation import plotting
 
         anomalies, given = self.table("ice_anomalies"), len(self.table("ice")) > 0
         count = 3 + (given or len(anomalies) > 0)
@@ -245,7 +245,7 @@ class Stock(display.Shown):
             plotting.by_year(ax)
         return figure
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         contents = pd.DataFrame(
             {
                 "table": name,

@@ -4,8 +4,8 @@ import fnmatch
 from collections.abc import Mapping
 from pathlib import Path
 
-from harpbayes.errors import InputError
-from harpbayes.files import bundled
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import bundled
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.grid import read_delimited

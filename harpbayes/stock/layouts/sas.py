@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from harpbayes.errors import InputError
-from harpbayes.files import read_text
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import read_text
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.columns import Column, Kind

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes.errors import InputError
-from harpbayes.settings import suggest
+from harpbayes.base.errors import InputError
+from harpbayes.base.settings import suggest
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.grid import WORKBOOKS, Grid, from_frame, key, read_delimited, read_workbook

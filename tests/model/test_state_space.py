@@ -27,7 +27,7 @@ def test_it_converges_with_the_defaults(fit):
 
 def test_each_part_obeys_its_documented_equation(fit):
     draw, stock = fit.posterior.isel(chain=1, draw=3), fit.stock
-    p = {name: float(draw[name]) for name in fit._scalars}
+    p = {name: float(draw[name]) for name in fit.estimated}
     year, climate = draw.sel(year=2012), stock.table("climate").set_index("year")["index"]
 
     anomaly = stock.table("ice_anomalies").query("year == 2012")["anomaly"].to_numpy()
@@ -75,7 +75,7 @@ def test_projections_replay_the_fit_and_carry_its_noise_forward(fit):
     np.testing.assert_allclose(
         again, flat(fit.posterior["numbers"].sel(year=slice(1990, None))), rtol=1e-8, atol=1e-3
     )
-    future = fit._setting(None, None, {}).future
+    future = fit._forecast(None, None, {}).future
     noise = special.logit(1 - future.herd.pup_after).std(axis=0, ddof=1)
     assert noise.mean() == pytest.approx(float(fit.posterior["pup_sigma"].mean()), rel=0.1)
     assert np.log(future.killed_per_landed[:, 0]).std(axis=0, ddof=1).mean() == pytest.approx(
@@ -105,7 +105,7 @@ def test_runs_of_bad_years_are_found_and_can_be_carried_forward(fit):
     assert hb.checks.persistence(hb.Fit(shuffled)).verdict == "pass"
 
     def log_odds(kept):
-        herd = fit._setting(None, None, {"pup_autocorrelation": kept}).future.herd
+        herd = fit._forecast(None, None, {"pup_autocorrelation": kept}).future.herd
         return special.logit(1 - herd.pup_after)[5:]
 
     apart, in_runs = log_odds(0), log_odds(0.6)
@@ -156,7 +156,7 @@ def test_ices_stocks_converge_near_their_mode(shared, name):
     table = hb.classic.ices(name).beside(fit)
     assert (abs(table["posterior_median"] - table["mode"]) < table["se"]).all()
     x = np.array([[float(fit.posterior[n][0, 0])] for n in ("N_start", "M", "M0")])
-    theirs = hb.classic.ices_mode._numbers(fit._inputs, x)[:-1, :, 0]
+    theirs = hb.classic.ices_mode._numbers(fit.inputs, x)[:-1, :, 0]
     np.testing.assert_allclose(fit.posterior["numbers"][0, 0], theirs, rtol=1e-8)
 
 

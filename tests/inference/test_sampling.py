@@ -10,10 +10,10 @@ from pytensor.compile.mode import Mode
 
 import harpbayes as hb
 from harpbayes.inference import compiled, nuts
-from harpbayes.inference.approach import Approach
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.posterior import flat
+from harpbayes.inference.tuning import Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
@@ -148,7 +148,7 @@ def coordinates():
         Geometry(layout, inputs, "kernel", keep=True),
         Derived(layout, "kernel", keep=True),
     )
-    spread = Approach(geometry, derived, inputs).run()
+    spread = Tuning(geometry, derived, inputs).run()
     return geometry, np.random.default_rng(0).normal(size=(4, layout.size)) @ spread.T / 2
 
 

@@ -108,7 +108,7 @@ def test_a_projected_year_equals_a_hand_calculation(fit_2013):
 
 
 def test_pregnancy_is_drawn_in_whole_years_of_the_same_draw(bundled):
-    drawn = bundled._setting(None, None, {"pregnancy": 5}).future.herd.pregnancy[:, :, 11]
+    drawn = bundled._forecast(None, None, {"pregnancy": 5}).future.herd.pregnancy[:, :, 11]
     own = flat(bundled.posterior["pregnancy"])[11, -5:]
     assert all((row == own).all(axis=1).any() for row in drawn)
     assert len(np.unique(drawn, axis=0)) > 1
@@ -236,7 +236,7 @@ def newer(dfo, table=None, where=None, **values):
     tables = dfo.tables
     if table:
         tables[table].loc[tables[table].eval(where), list(values)] = list(values.values())
-    return dfo._with(tables, "changed")
+    return dfo.with_tables(tables, "changed")
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from harpbayes.advice import rule, tables, tac, triggers
-from harpbayes.advice.plans import Plan, PlansLike, resolve
-from harpbayes.advice.projection import Projection, Setting
-from harpbayes.files import PathLike
+from harpbayes.advice.plans import Plan, PlansLike, plans_for
+from harpbayes.advice.projection import Forecast, Projection
+from harpbayes.base.files import PathLike
 from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.options import Engine, Options, check_size, new_seed
 from harpbayes.inference.posterior import Posterior
@@ -31,8 +31,8 @@ class Fit(Posterior):
     `seed` is the fit's own unless given, so all of them share common random numbers.
     """
 
-    def _setting(self, plans: PlansLike | None, seed: int | None, changes: dict) -> Setting:
-        return Setting.of(self, resolve(self.stock, plans, **changes), seed)
+    def _forecast(self, plans: PlansLike | None, seed: int | None, changes: dict) -> Forecast:
+        return Forecast.of(self, plans_for(self.stock, plans, **changes), seed)
 
     def project(
         self,
@@ -44,13 +44,13 @@ class Fit(Posterior):
     ) -> Projection:
         """Project a plan, a constant catch, or catches by year."""
         chosen = plan if isinstance(plan, Plan) else Plan(catch=plan)
-        return self._setting(plans, seed, changes).project(chosen)
+        return self._forecast(plans, seed, changes).project(chosen)
 
     def tac(
         self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any
     ) -> "tac.TAC":
         """The largest constant catch that keeps the herd above N70. `advise` has the whole rule."""
-        return tac.staying_above(self._setting(plans, seed, changes))
+        return tac.staying_above(self._forecast(plans, seed, changes))
 
     def advise(
         self,
@@ -61,29 +61,29 @@ class Fit(Posterior):
         **changes: Any,
     ) -> rule.Advice:
         """Apply the control rule for an advice year, by default the one after the data."""
-        return rule.advise(self._setting(plans, seed, changes), year)
+        return rule.advise(self._forecast(plans, seed, changes), year)
 
     def reference_levels(self) -> pd.DataFrame:
         """N_max, N70, N50 and N30."""
-        return rule.reference_levels(self._setting(None, None, {}))
+        return rule.reference_levels(self._forecast(None, None, {}))
 
     def pbr(
         self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any
     ) -> rule.PBR:
-        return rule.pbr(self._setting(plans, seed, changes))
+        return rule.pbr(self._forecast(plans, seed, changes))
 
     def catch_options(
         self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any
     ) -> pd.DataFrame:
         """ICES's equilibrium, N70 and PBR catches."""
-        return rule.catch_options(self._setting(plans, seed, changes))
+        return rule.catch_options(self._forecast(plans, seed, changes))
 
     def decision_table(
         self, plans: PlansLike | None = None, *, seed: int | None = None, **changes: Any
     ) -> pd.DataFrame:
         """Each of the listed plans under the assumptions and under each scenario."""
-        setting = self._setting(plans, seed, changes)
-        return tables.decision_table(setting, setting.plans.plans)
+        forecast = self._forecast(plans, seed, changes)
+        return tables.decision_table(forecast, forecast.plans.plans)
 
     def tac_table(
         self,
@@ -95,7 +95,7 @@ class Fit(Posterior):
         **changes: Any,
     ) -> pd.DataFrame:
         """The TAC by the pup share of the catch and by productivity."""
-        return tables.tac_table(self._setting(plans, seed, changes), pup_shares, pregnancy)
+        return tables.tac_table(self._forecast(plans, seed, changes), pup_shares, pregnancy)
 
     def check_schedule(
         self,
@@ -107,9 +107,9 @@ class Fit(Posterior):
         **changes: Any,
     ) -> tables.Schedule:
         """Check a multi-year schedule against an `annual` TAC, by default the advised one."""
-        setting = self._setting(plans, seed, changes)
-        annual = rule.advise(setting).advised if annual is None else float(annual)
-        return tables.check_schedule(setting, catches, annual)
+        forecast = self._forecast(plans, seed, changes)
+        annual = rule.advise(forecast).advised if annual is None else float(annual)
+        return tables.check_schedule(forecast, catches, annual)
 
     def triggers(
         self,
@@ -122,8 +122,8 @@ class Fit(Posterior):
         **changes: Any,
     ) -> triggers.Triggers:
         """Whether data newer than the fit call for a reassessment."""
-        setting = self._setting(plans, seed, changes)
-        return triggers.review(setting, load_stock(newer), year, unusual_deaths)
+        forecast = self._forecast(plans, seed, changes)
+        return triggers.review(forecast, load_stock(newer), year, unusual_deaths)
 
     def check(self, plans: PlansLike | None = None) -> "dict[str, Check]":
         """The quick checks. Those that refit are in `harpbayes.checks`."""
@@ -146,7 +146,7 @@ class Fit(Posterior):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The total by year, against the reference levels."""
-        from harpbayes.report import figures
+        from harpbayes import figures
 
         return figures.trajectory(self, ax)
 
@@ -169,7 +169,7 @@ def fit(
     A fit that has not converged is still returned, with a ConvergenceWarning.
     """
     stock = load_stock(stock)
-    inputs = Inputs(stock, spec.resolve(stock, model))
+    inputs = Inputs(stock, spec.model_for(stock, model))
     options = Options.parse({"seed": new_seed(seed), "engine": engine, **sampler}, "fit")
     check_size(options.draws * options.chains, len(inputs.years), len(inputs.ages))
     check_catches(inputs)
@@ -181,4 +181,4 @@ def fit(
 
 def load_fit(path: PathLike) -> Fit:
     """Read a saved fit whole, leaving the file free to be written again."""
-    return Fit._load(path)
+    return Fit.load(path)

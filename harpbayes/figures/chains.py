@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from harpbayes import plotting
 from harpbayes.inference.posterior import Posterior
+from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,12 +26,12 @@ def _arviz(
     import arviz_plots
     import matplotlib.pyplot as plt
 
-    draws = fit.posterior[fit._scalars[:_MOST_PARAMETERS]]
+    draws = fit.posterior[fit.estimated[:_MOST_PARAMETERS]]
     for name in {"K", "N_start"} & set(draws.data_vars):
         draws = draws.assign({name: draws[name] / 1e6}).rename({name: f"{name} (millions)"})
-    groups = {"posterior": draws, "sample_stats": fit._group("sample_stats")}
+    groups = {"posterior": draws, "sample_stats": fit.group("sample_stats")}
     if kind == "energy":
-        groups = {"sample_stats": fit._group("sampler_moves").rename(move="draw")}
+        groups = {"sample_stats": fit.group("sampler_moves").rename(move="draw")}
     tree = xr.DataTree.from_dict(
         {n: g.isel(draw=slice(None, None, every)) for n, g in groups.items()}
     )

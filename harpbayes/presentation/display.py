@@ -52,11 +52,11 @@ def years(listed: Any) -> str:
 class Shown:
     """Gives a value one description, as text and as a notebook's HTML."""
 
-    def _describe(self) -> list[str | pd.DataFrame]:
+    def describe(self) -> list[str | pd.DataFrame]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        parts = self._describe()
+        parts = self.describe()
         return "\n".join(printable(p) if isinstance(p, str) else text_table(p) for p in parts)
 
     def __str__(self) -> str:
@@ -67,5 +67,5 @@ class Shown:
             f"<p>{html.escape(printable(part))}</p>"
             if isinstance(part, str)
             else readable(part).to_html(index=False, border=0, max_rows=40)
-            for part in self._describe()
+            for part in self.describe()
         )

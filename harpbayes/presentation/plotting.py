@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harpbayes.display import printable
+from harpbayes.presentation.display import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,7 +15,8 @@ import threadpoolctl
 from conftest import refusal
 
 import harpbayes as hb
-from harpbayes import checks, cores
+from harpbayes import checks
+from harpbayes.base import cores
 from harpbayes.inference import studies
 
 
@@ -72,18 +73,18 @@ def test_a_study_survives_a_lost_worker(request, tmp_path, remote):
         checks.Study(scheduler=request.getfixturevalue("cluster")) if remote else checks.Study(2)
     )
     jobs = [{"x": x, "flag": str(tmp_path / "died")} for x in range(6)]
-    assert study._map("Squares", dying_once(), jobs) == [0, 1, 4, 9, 16, 25]
+    assert study.map("Squares", dying_once(), jobs) == [0, 1, 4, 9, 16, 25]
     assert (tmp_path / "died").exists()
 
 
 def test_a_cluster_with_another_harpbayes_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(studies, "__version__", "9.9")
-    message = refusal(checks.Study(scheduler=cluster)._map, "Nothing", dict, [{}])
+    message = refusal(checks.Study(scheduler=cluster).map, "Nothing", dict, [{}])
     assert f"needs harpbayes 9.9, and has {hb.__version__}" in message
 
 
 def test_a_study_whose_workers_always_die_gives_up():
-    assert "keep dying" in refusal(checks.Study(1)._map, "Doomed", lambda: os._exit(1), [{}])
+    assert "keep dying" in refusal(checks.Study(1).map, "Doomed", lambda: os._exit(1), [{}])
 
 
 def test_an_interrupted_study_resumes(tmp_path, capsys):
@@ -97,8 +98,8 @@ def test_an_interrupted_study_resumes(tmp_path, capsys):
 
     study, jobs = checks.Study(0, folder=tmp_path), [{"x": x} for x in range(4)]
     with pytest.raises(KeyboardInterrupt):
-        study._map("Counting", task, jobs)
-    assert study._map("Counting", task, jobs) == [0, 1, 2, 3]
+        study.map("Counting", task, jobs)
+    assert study.map("Counting", task, jobs) == [0, 1, 2, 3]
     assert seen == [0, 1, 2, 2, 3]
     assert "resuming, 2 of 4 done" in capsys.readouterr().err
 

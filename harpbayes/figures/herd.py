@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import plotting
 from harpbayes.advice.projection import Projection, draw_levels
 from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None 
 
 def pups(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     """Pup production, with the surveys."""
-    ax, surveys = plotting.axes(ax), fit._inputs.surveys
+    ax, surveys = plotting.axes(ax), fit.inputs.surveys
     plotting.ribbon(ax, fit.posterior["pups"], name="Model")
     plotting.estimates(ax, surveys["year"], surveys["pups"], surveys["se"], "Survey")
     plotting.in_seals(ax, "Pups born")
@@ -37,7 +37,7 @@ def pups(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
 
 def pregnancy(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
     """Pregnancy at each age, with the samples. Of many ages, six are shown."""
-    classes, samples = fit._inputs.classes, fit.stock.pregnancy
+    classes, samples = fit.inputs.classes, fit.stock.pregnancy
     shown = (
         classes
         if len(classes) <= 6
@@ -72,8 +72,8 @@ def pup_survival(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
 
 def age_samples(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     """All years' age samples together, against what the fit predicts."""
-    ax, seen = plotting.axes(ax), fit._group("observed_data")["aged"].sum("aged_year")
-    drawn = flat(fit._group("posterior_predictive")["aged"].sum("aged_year"))
+    ax, seen = plotting.axes(ax), fit.group("observed_data")["aged"].sum("aged_year")
+    drawn = flat(fit.group("posterior_predictive")["aged"].sum("aged_year"))
     low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
     ax.vlines(seen["sampled_age"], low, high, plotting.SKY, lw=6, label="Predicted")
     ax.plot(seen["sampled_age"], seen, "ko", ms=4, label="Observed")
@@ -86,8 +86,8 @@ def age_samples(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
 def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> "Figure":
     """Mean totals and L20 against the reference levels, mean pups, and the chance of N70."""
     figure, (total, born, above) = plotting.panels(3, 1, figure)
-    setting = plans[0]._setting
-    recent = setting.fit.posterior.isel(year=slice(-15, None))
+    forecast = plans[0].forecast
+    recent = forecast.fit.posterior.isel(year=slice(-15, None))
     for ax, name in ((total, "population"), (born, "pups")):
         plotting.ribbon(ax, recent[name], plotting.GREY)
     for index, plan in enumerate(plans):
@@ -102,14 +102,14 @@ def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> 
         style = {"color": tint, "marker": "osD^v<>"[index % 7], "ms": 3}
         above.plot(
             years,
-            plan._above("N70").mean(axis=(0, 1)),
+            plan.above("N70").mean(axis=(0, 1)),
             label=plotting.label(plan.plan.label),
             **style,
         )
-    draw_levels(total, float(setting.n_max.mean()))
+    draw_levels(total, float(forecast.n_max.mean()))
     plotting.in_seals(total, "Population")
     plotting.in_seals(born, "Pups born")
-    above.axhline(setting.plans.objective.probability, color="black", lw=0.8, ls=":")
+    above.axhline(forecast.plans.objective.probability, color="black", lw=0.8, ls=":")
     above.set(ylabel="Probability above N70", ylim=(0, 1.03), xlim=total.get_xlim())
     plotting.by_year(above)
     plotting.legend(above)

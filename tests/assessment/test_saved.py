@@ -13,7 +13,7 @@ from conftest import refusal
 
 import harpbayes as hb
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1 = Path(__file__).parent.parent / "format-1"
 
 
 def test_format_1_files_still_open_whole():

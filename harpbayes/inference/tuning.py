@@ -4,8 +4,8 @@ import numpy as np
 import pytensor
 from scipy import optimize
 
+from harpbayes.base.errors import InputError
 from harpbayes.dynamics.step import FEMALE_SHARE
-from harpbayes.errors import InputError
 from harpbayes.inference.compiled import UNCOMPILED
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived
@@ -54,7 +54,7 @@ def _climb(geometry: Geometry, point: np.ndarray) -> np.ndarray:
     return point + spread @ found.x
 
 
-class Approach:
+class Tuning:
     def __init__(self, geometry: Geometry, derived: Derived, inputs: Inputs) -> None:
         self.geometry, self.derived, self.inputs = geometry, derived, inputs
         layout = geometry.layout

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 import pydantic
 from pydantic import AfterValidator, Field
 
-from harpbayes import limits
-from harpbayes.errors import DataWarning, InputError
-from harpbayes.files import PathLike, read_bytes, read_text
+from harpbayes.base import limits
+from harpbayes.base.errors import DataWarning, InputError
+from harpbayes.base.files import PathLike, read_bytes, read_text
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harpbayes import limits
-from harpbayes.errors import InputError
+from harpbayes.base import limits
+from harpbayes.base.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ FORMULA = re.compile(r"^'*[=+\-@\t\r]")
 
 def bundled(*parts: str) -> Path:
     """A path under models/ or data/: inside the wheel, or beside the package in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     root = package / "bundled"
     return (root if root.is_dir() else package.parent).joinpath(*parts)
 

@@ -1,7 +1,7 @@
 """The report's figures, as functions that take and return matplotlib objects."""
 
-from harpbayes.report.chains import energy, pair, rank, trace
-from harpbayes.report.figures import (
+from harpbayes.figures.chains import energy, pair, rank, trace
+from harpbayes.figures.herd import (
     age_samples,
     pregnancy,
     projections,

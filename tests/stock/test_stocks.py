@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT, edit, refusal
 
 import harpbayes as hb
-from harpbayes import cache
+from harpbayes.base import cache
 from harpbayes.stock import named
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")

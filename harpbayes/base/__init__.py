@@ -1,0 +1,1 @@
+"""What every layer rests on: errors, limits, files, settings, caches, cores and progress."""
