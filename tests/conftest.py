@@ -9,6 +9,7 @@ from pathlib import Path
 import filelock
 import hypothesis
 import matplotlib
+import platformdirs
 import pytest
 
 # Workers and subprocesses inherit the one cache that the first process makes.
@@ -19,6 +20,8 @@ if "HARPBAYES_TESTS" not in os.environ:
     _closed.bind(("127.0.0.1", 0))
     os.environ["HARPBAYES_TESTS"] = os.environ["HARPBAYES_CACHE"] = _scratch.name
     os.environ["HARPBAYES_MIRROR"] = f"http://127.0.0.1:{_closed.getsockname()[1]}"
+# Compiled code outlasts the run, or every run would begin by compiling it.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(platformdirs.user_cache_path("harpbayes") / "numba"))
 os.environ["no_proxy"] = "127.0.0.1,localhost"
 
 import harpbayes as hb

@@ -271,4 +271,4 @@ def load_plans(plans: PlansLike = DEFAULT) -> Plans:
 
 def plans_for(stock: Stock, plans: PlansLike | None, **changes: Any) -> Plans:
     """The plans for a stock: those given, else the stock's own choice, else the default."""
-    return load_plans(plans or stock.settings.plans or DEFAULT).changed(**changes)
+    return load_plans(plans or stock.default_plans or DEFAULT).changed(**changes)

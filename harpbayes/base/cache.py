@@ -3,12 +3,26 @@
 import atexit
 import functools
 import getpass
+import hashlib
 import os
 import shutil
 import tempfile
+from importlib import metadata
 from pathlib import Path
 
 import platformdirs
+
+_NUMERICAL = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "numba",
+    "llvmlite",
+    "pytensor",
+    "pymc",
+    "nutpie",
+    "arviz",
+)
 
 
 def _writable(folder: Path) -> bool:
@@ -43,13 +57,30 @@ def folder() -> Path:
     return Path(passing)
 
 
+@functools.cache
+def source_key() -> str:
+    """A hash of the package's source and the numerical libraries' versions.
+
+    Whatever is kept under it is never reused by other code. Line ends do not count, so that a
+    checkout on Windows agrees with one elsewhere.
+    """
+    package = Path(__file__).parent.parent
+    sources = {path.relative_to(package).as_posix(): path for path in package.rglob("*.py")}
+    digest = hashlib.sha256()
+    for name, path in sorted(sources.items()):
+        digest.update(name.encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n") + b"\0")
+    for library in _NUMERICAL:
+        digest.update(f"{library} {metadata.version(library)}\0".encode())
+    return digest.hexdigest()[:16]
+
+
 def shelter_libraries() -> None:
     """Give the libraries that write under the home folder another place, if they need one."""
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(folder() / "numba"))
     home = Path("~").expanduser()
     if home.is_dir() and _writable(home):
         return
     flags = os.environ.get("PYTENSOR_FLAGS", "")
     if "compiledir" not in flags:
         os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={folder() / 'pytensor'}".strip(",")
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(folder() / "numba"))
     os.environ.setdefault("MPLCONFIGDIR", str(folder() / "matplotlib"))

@@ -49,6 +49,17 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Did you mean '{near[0]}'?" if near else f"Use one of: {', '.join(names)}."
 
 
+class Attached(str):
+    """A settings file's name, with the text that it had when its stock was read."""
+
+    text: str
+
+    def __new__(cls, name: str, text: str = "") -> Self:
+        attached = super().__new__(cls, name)
+        attached.text = text
+        return attached
+
+
 class _Checked(ModelMetaclass):
     """A value made in Python is refused in the same words as one read from a file."""
 
@@ -77,12 +88,13 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
             ) from None
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        text = read_text(path)
+    def read(cls, path: Path | Attached) -> Self:
+        text = path.text if isinstance(path, Attached) else read_text(path)
         if not text.strip():
             raise InputError(f"{path}: the file is empty. Fill it in, or leave it out.")
         if (
-            not text.isascii()
+            isinstance(path, Path)
+            and not text.isascii()
             and text.encode("cp1252", "replace").split() == read_bytes(path).split()
         ):
             warning = (
@@ -106,8 +118,10 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
         return self.model_dump(mode="json", exclude_none=True)
 
 
-def find(name: PathLike, folder: Path, kind: str) -> Path:
+def find(name: PathLike, folder: Path, kind: str) -> Path | Attached:
     """The shipped file of this name, or else the file at this path."""
+    if isinstance(name, Attached):
+        return name
     shipped = {path.stem: path for path in sorted(folder.glob("*.toml"))}
     if isinstance(name, str) and name in shipped:
         return shipped[name]

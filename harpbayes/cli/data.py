@@ -62,7 +62,7 @@ def fetch(arguments: Namespace) -> int:
         if name not in known:
             raise InputError(f"{name}: no stock has this name. {suggest(name, known)}")
         if arguments.source:
-            named.adopt(name, Path(arguments.source))
+            named.adopt(name, *map(Path, arguments.source))
         named.fetch(name)
         say(f"{name} is ready for use offline.")
     return 0
@@ -70,7 +70,7 @@ def fetch(arguments: Namespace) -> int:
 
 def _shipped(name: str | None, folder: Path, kind: str) -> int:
     if name:
-        print(read_text(find(name, folder, kind)), end="")
+        print(read_text(Path(find(name, folder, kind))), end="")
     else:
         for path in sorted(folder.glob("*.toml")):
             say(f"{path.stem}: {tomllib.loads(read_text(path))['description']}")

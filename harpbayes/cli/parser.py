@@ -267,7 +267,11 @@ def _data_commands(parser: argparse.ArgumentParser) -> None:
     fetch = _command(group, "fetch", "data:fetch", "put named stocks in the cache, for use offline")
     fetch.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     fetch.add_argument(
-        "--from", dest="source", metavar="FOLDER", help="copy from here, not download"
+        "--from",
+        dest="source",
+        action="append",
+        metavar="FOLDER",
+        help="copy from here, not download (may be repeated)",
     )
 
 

@@ -251,4 +251,4 @@ def load_model(model: ModelLike = DEFAULT) -> ModelSpec:
 
 def model_for(stock: Stock, model: ModelLike | None) -> ModelSpec:
     """The model for a stock: the one given, else the stock's own choice, else the default."""
-    return load_model(model or stock.settings.model or DEFAULT).for_stock(stock)
+    return load_model(model or next(iter(stock.default_models), DEFAULT)).for_stock(stock)

@@ -6,7 +6,7 @@ from harpbayes.base.settings import suggest
 from harpbayes.presentation import display
 from harpbayes.stock import rules
 from harpbayes.stock.log import Log, Place, Row
-from harpbayes.stock.schema import TABLES, StockSettings
+from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings
 from harpbayes.stock.stock import Stock, frame
 
 
@@ -28,8 +28,8 @@ def assemble(draft: Draft, log: Log) -> Stock:
             rows = rules.complete_removals(rows, log)
         elif name == "pregnancy":
             rows = rules.complete_pregnancy(rows, draft.settings.effective_sample_size, log)
-        elif name == "surveys":
-            rows = rules.complete_surveys(rows, log)
+        elif name in ESTIMATES:
+            rows = rules.complete_surveys(rows, ESTIMATES[name], log)
         else:
             rows = rules.complete_simple(name, rows, log)
         rules.no_duplicates(name, rows, log)
@@ -57,24 +57,30 @@ def assemble(draft: Draft, log: Log) -> Stock:
 
 
 def _require(draft: Draft, tables: dict[str, list[Row]], log: Log) -> None:
-    by_ogive = tables["fecundity"] and tables["maturity"]
-    for name in ("removals", "surveys", "pregnancy"):
-        place = draft.places.get(name)
-        if tables[name] or (name == "pregnancy" and by_ogive):
+    for names in (("removals",), tuple(ESTIMATES)):
+        places = [draft.places[name] for name in names if name in draft.places]
+        if any(tables[name] for name in names) or log.incomplete.intersection(places):
             continue
-        if place not in log.incomplete and not (name == "pregnancy" and draft.tables.get(name)):
+        cures = (f"{name}, with the columns {', '.join(TABLES[name].kept)}" for name in names)
+        log.refuse(
+            places[0] if places else draft.origin,
+            f"there are no {names[0]} rows. Add a table named {'; or '.join(cures)}.",
+        )
+    for name, other in (("fecundity", "maturity"), ("maturity", "fecundity")):
+        lacking = not (tables[other] or tables["pregnancy"])
+        if tables[name] and lacking and draft.places.get(other) not in log.incomplete:
             log.refuse(
-                place or draft.origin,
-                f"there are no {name} rows. Add them in a table named {name}, with the columns "
-                f"{', '.join(TABLES[name].kept)}.",
+                tables[name][0].place.at(None),
+                f"{name} needs a {other} table, with the columns {', '.join(TABLES[other].kept)}. "
+                "Add one, or give the rates by age in a pregnancy table.",
             )
 
 
 def _cross_check(tables: dict[str, list[Row]], span: range, sources: list[str], log: Log) -> None:
-    for name in ("surveys", "pregnancy", "ice", "age_samples", "ice_anomalies", "climate"):
+    for name in (*ESTIMATES, "pregnancy", "ice", "age_samples", "ice_anomalies", "climate"):
         rows = tables[name]
         rules.outside_years(name, rows, span, log)
-        needed = name in ("surveys", "pregnancy")
+        needed = name in (*ESTIMATES, "pregnancy")
         if needed and rows and not any(row["year"] in span for row in rows):
             log.refuse(
                 rows[0].place,
@@ -91,6 +97,6 @@ def _cross_check(tables: dict[str, list[Row]], span: range, sources: list[str], 
         ages = range(1, max(row["age"] for row in tables["maturity"]) + 1)
         rules.no_gaps(rows, "age", ages, f"the maturity of {year}", log)
     rules.every_area(tables["whelping"], log)
-    if tables["surveys"]:
-        rules.odd_surveys(tables["surveys"], log)
+    for name, column in ESTIMATES.items():
+        rules.odd_surveys(tables[name], column, log)
     rules.odd_pregnancy(tables["pregnancy"], log)

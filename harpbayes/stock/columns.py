@@ -10,7 +10,7 @@ from harpbayes.stock import numerals
 from harpbayes.stock.grid import Grid, key
 from harpbayes.stock.log import Log, Place, Row
 
-type Kind = Literal["year", "age", "count", "seals", "share", "cv", "index", "text"]
+type Kind = Literal["year", "age", "count", "seals", "share", "cv", "index", "value", "text"]
 
 _HEADER_DEPTH = 50
 _PLUS = re.compile(r"(\d+)\s*\+")
@@ -36,7 +36,7 @@ def value(cell: Any, kind: Kind, mark: str | None = None) -> Any:
     if kind == "year" and isinstance(cell, str):
         cell = re.sub(r"^([12])[,.](\d{3})$", r"\1\2", cell)
     found = numerals.parse(cell, mark, small=kind in ("share", "cv", "index", "age"))
-    if found < 0 and kind != "index":
+    if found < 0 and kind not in ("index", "value"):
         raise ValueError(f"{found:.10g} is negative. Give zero or more.")
     if kind in ("year", "age", "count") and not found.is_integer():
         raise ValueError(f"{found:.10g} is not a whole number. Check the cell.")

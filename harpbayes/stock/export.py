@@ -50,8 +50,8 @@ def _write_workbook(keys: Mapping, tables: Mapping[str, pd.DataFrame], path: Pat
 
     settings = [["key", "value"]]
     for key, value in keys.items():
-        for each in value if isinstance(value, list) else [value]:
-            settings.append([key, json.dumps(each) if isinstance(each, dict) else each])
+        for each in value if key == "assumptions" else [value]:
+            settings.append([key, json.dumps(each) if isinstance(each, dict | list) else each])
     sheets = {
         name: [list(t.columns), *t.astype(object).where(t.notna(), None).to_numpy().tolist()]
         for name, t in tables.items()

@@ -10,11 +10,12 @@ import pandas as pd
 from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike
 from harpbayes.base.settings import suggest
-from harpbayes.stock import named
+from harpbayes.stock import declared, named
 from harpbayes.stock.assemble import Draft, assemble
 from harpbayes.stock.grid import is_workbook
 from harpbayes.stock.layouts import LAYOUTS, tidy
 from harpbayes.stock.log import Log
+from harpbayes.stock.schema import StockSettings
 from harpbayes.stock.stock import Stock
 
 type StockLike = Stock | PathLike | Mapping[str, pd.DataFrame]
@@ -47,16 +48,22 @@ def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
 
 
 def _read_named(name: str, log: Log) -> Draft:
-    entry = named.catalogue()[name]
-    draft = _read_path(named.fetch(name), log)
-    stated = list(draft.settings.assumptions)
+    folder, entry = named.fetch(name), named.catalogue()[name]
+    stated = declared.StockFile.parse(named.settings(name), f"the named stock {name}")
+    if {"removals", "surveys"} <= stated.tables.keys():
+        draft = Draft(str(folder), StockSettings())
+    else:
+        draft = _read_path(folder, log)
+    for table, parts in stated.tables.items():
+        draft.tables[table] = []
+        for part in parts:
+            if grid := declared.grid_of(folder, part, log):
+                draft.tables[table] += declared.read_part(table, part, grid, log)
     for correction in entry.get("corrections", []):
         for row in draft.tables[correction["table"]]:
             if correction["where"].items() <= row.items():
                 row.update(correction["set"])
-        stated.append(correction["why"])
-    credit = entry.get("credit", draft.settings.credit)
-    draft.settings = draft.settings.replace(name=name, credit=credit, assumptions=stated)
+    draft.settings = stated.over(draft.settings)
     return draft
 
 

@@ -1,5 +1,6 @@
 """What each table must satisfy. Wrong rows are refused; odd ones get a warning."""
 
+import itertools
 import math
 import statistics
 from collections import defaultdict
@@ -85,10 +86,10 @@ def complete_pregnancy(rows: Rows, effective_size: int | None, log: Log) -> Rows
     return kept
 
 
-def complete_surveys(rows: Rows, log: Log) -> Rows:
+def complete_surveys(rows: Rows, column: str, log: Log) -> Rows:
     kept = []
     for row in rows:
-        pups, se, cv = (row.get(name) for name in ("pups", "se", "cv"))
+        pups, se, cv = (row.get(name) for name in (column, "se", "cv"))
         if pups is None and se is None and cv is None:
             continue
         if not pups:
@@ -210,16 +211,40 @@ def outside_years(name: str, rows: Rows, span: range, log: Log) -> None:
         )
 
 
-def odd_surveys(rows: Rows, log: Log) -> None:
-    usual = statistics.median_high(row["pups"] for row in rows)
-    for row in rows:
-        if not 1 / _ODD_RATIO < row["pups"] / usual < _ODD_RATIO:
+def out_of_scale(values: list[float], ratio: float) -> dict[int, float]:
+    """The values that a jump cuts off from the longest run, each with its nearest in that run.
+
+    A herd may grow a thousandfold over a series, but not from one value to the next.
+    """
+    jumps = [
+        index + 1
+        for index, (before, after) in enumerate(itertools.pairwise(values))
+        if not 1 / ratio < after / before < ratio
+    ]
+    if not jumps:
+        return {}
+    runs = [range(*ends) for ends in itertools.pairwise([0, *jumps, len(values)])]
+    usual = statistics.median_high(values)
+    main = max(runs, key=lambda run: (usual in values[run.start : run.stop], len(run)))
+    odd = {}
+    for run in runs:
+        own, near = (run[-1], main[0]) if run.start < main.start else (run[0], main[-1])
+        if run is not main and not 1 / ratio < values[own] / values[near] < ratio:
+            odd |= dict.fromkeys(run, values[near])
+    return odd
+
+
+def odd_surveys(rows: Rows, column: str, log: Log) -> None:
+    rows = sorted(rows, key=lambda row: row["year"])
+    odd = out_of_scale([row[column] for row in rows], _ODD_RATIO)
+    for index, row in enumerate(rows):
+        if index in odd:
             log.warn(
                 row.place,
-                f"the {row['year']} survey reads {row['pups']:,.10g} beside others near "
-                f"{usual:,.0f}. Is one of them in thousands? Give all in seals.",
+                f"the {row['year']} survey reads {row[column]:,.10g} beside others near "
+                f"{odd[index]:,.0f}. Is one of them in thousands? Give all in seals.",
             )
-        elif not 0.005 < row["se"] / row["pups"] < 1:
+        elif not 0.005 < row["se"] / row[column] < 3:
             log.warn(
                 row.place,
                 f"the {row['year']} survey's se ({row['se']:,.10g}) is out of scale with its "

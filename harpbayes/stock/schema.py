@@ -1,11 +1,11 @@
 """The tidy tables of a stock, and the settings that go with them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from harpbayes.base.settings import FORMAT, Format, Settings, Whole
+from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole
 from harpbayes.stock.columns import Column, Kind
 
 
@@ -76,6 +76,17 @@ TABLES = {
         3,
         ("survey", "pup surveys", "relevés"),
     ),
+    "counts": Table(
+        (
+            YEAR,
+            Column("count", "seals", ("counted", "dénombrement")),
+            optional("se", "seals", "standard error", "erreur type"),
+            optional("cv", "cv"),
+        ),
+        ("year", "count", "se"),
+        3,
+        ("herd counts", "dénombrements"),
+    ),
     "ice": _simple(YEAR, Column("survival", "share", ("w", "survie")), aliases=("glace",)),
     "initial": _simple(AGE, Column("number", "seals")),
     "catch_at_age": _simple(YEAR, AGE, Column("catch", "seals")),
@@ -83,9 +94,19 @@ TABLES = {
     "ice_anomalies": _simple(YEAR, AREA, Column("anomaly", "index", ("anomalie",))),
     "whelping": _simple(YEAR, AREA, Column("births", "seals")),
     "climate": _simple(YEAR, Column("index", "index", ("indice",)), aliases=("climat",)),
+    "covariates": _simple(
+        YEAR,
+        Column("name", "text", ("covariate", "nom")),
+        Column("value", "value", ("valeur",)),
+        aliases=("covariables",),
+    ),
     "fecundity": _simple(YEAR, Column("fecundity", "share")),
     "maturity": _simple(YEAR, AGE, Column("mature", "share")),
 }
+# The tables of estimates with a standard error, and the column that holds the estimate.
+ESTIMATES = {"surveys": "pups", "counts": "count"}
+
+Weight = Annotated[Number, Field(ge=0)]
 
 
 class StockSettings(Settings):
@@ -94,10 +115,14 @@ class StockSettings(Settings):
     format: Format = FORMAT
     name: str = "unnamed stock"
     credit: str = ""
+    status: str = ""
     assumptions: tuple[str, ...] = ()
     when_uninformative: str = ""
     quota_source: str | None = None
     effective_sample_size: Whole | None = Field(None, ge=1)
-    model: str | None = None
+    model: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    weights: Literal["predictive", "equal"] | dict[str, Weight] | tuple[Weight, ...] | None = None
     plans: str | None = None
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    # The text of the model and plans files named above, so that a fit or an export carries them.
+    attached: dict[str, str] | None = None

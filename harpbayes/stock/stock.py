@@ -9,15 +9,16 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.base.settings import suggest
+from harpbayes.base.settings import Attached, suggest
 from harpbayes.presentation import display
 from harpbayes.stock import export
-from harpbayes.stock.schema import TABLES, StockSettings
+from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TYPES = {"year": "int64", "from_year": "int64", "age": "int64", "source": "str", "area": "str"}
+_TYPES = dict.fromkeys(("year", "from_year", "age"), "int64")
+_TYPES |= dict.fromkeys(("source", "area", "name"), "str")
 # Interpolated over the years, so rows outside the modelled ones still count.
 _SCHEDULES = ("fecundity", "maturity", "whelping")
 
@@ -67,6 +68,8 @@ class Stock(display.Shown):
         table = self._tables[name]
         if "year" not in table or name in _SCHEDULES:
             return table.copy()
+        if name == "covariates":  # a lag reaches back before the first catch
+            return table[table["year"] <= self.years[-1]].reset_index(drop=True)
         first = self.years[0] - 1 if name == "climate" else self.years[0]
         return table[table["year"].between(first, self.years[-1])].reset_index(drop=True)
 
@@ -95,6 +98,26 @@ class Stock(display.Shown):
     @property
     def surveys(self) -> pd.DataFrame:
         return self.table("surveys")
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """Counts of the herd, of all ages: year, count and se."""
+        return self.table("counts")
+
+    @property
+    def default_models(self) -> tuple[str, ...]:
+        """The models or saved fits that the stock names, each ready for `load_model`."""
+        named = self.settings.model or ()
+        return tuple(map(self._attached, [named] if isinstance(named, str) else named))
+
+    @property
+    def default_plans(self) -> str | None:
+        """The plans that the stock names, ready for `load_plans`."""
+        return self.settings.plans and self._attached(self.settings.plans)
+
+    def _attached(self, name: str) -> str:
+        texts = self.settings.attached or {}
+        return Attached(name, texts[name]) if name in texts else name
 
     @property
     def ice_survival(self) -> pd.Series:
@@ -160,13 +183,15 @@ class Stock(display.Shown):
         return self.with_tables({"removals": removals[removals["year"] >= year]}, f"from {year}")
 
     def without_survey(self, year: int) -> "Stock":
-        surveys = self._tables["surveys"]
-        if year not in surveys["year"].to_numpy():
+        """The stock without the pup surveys and the counts of `year`."""
+        seen = {name: self._tables[name] for name in ESTIMATES}
+        years = {year for table in seen.values() for year in table["year"]}
+        if year not in years:
             raise InputError(
-                f"{self.name}: there is no survey in {year}. "
-                f"Choose from {display.years(surveys['year'])}."
+                f"{self.name}: there is no survey in {year}. Choose from {display.years(years)}."
             )
-        stock = self.with_tables({"surveys": surveys[surveys["year"] != year]}, f"without {year}")
+        kept = {name: table[table["year"] != year] for name, table in seen.items()}
+        stock = self.with_tables(kept, f"without {year}")
         return stock.with_assumption(f"The {year} survey is left out.")
 
     def with_assumption(self, assumption: str) -> "Stock":
@@ -177,12 +202,15 @@ class Stock(display.Shown):
         """Swap in tables that need no checking, being made from checked ones."""
         changed = {name: table.reset_index(drop=True) for name, table in tables.items()}
         stock = replace(self, _tables={**self._tables, **changed})
-        if len(stock.years) < 2 or stock.surveys.empty:
+        if len(stock.years) < 2 or not stock._surveyed():
             raise InputError(
-                f"{self.name}: the data {how} have no surveys, or under two years of catches. "
-                f"Keep one of the surveys of {display.years(self.surveys['year'])}."
+                f"{self.name}: the data {how} have no surveys or counts, or under two years of "
+                f"catches. Keep one of the surveys of {display.years(self._surveyed())}."
             )
         return stock
+
+    def _surveyed(self) -> set[int]:
+        return {year for name in ESTIMATES for year in self.table(name)["year"]}
 
     def to_dict(self) -> dict[str, Any]:
         """Settings and tables as plain values, with nothing that depends on the files."""
@@ -199,51 +227,21 @@ class Stock(display.Shown):
         return cls(StockSettings.parse(settings, "the stored stock"), tables, tuple(warnings))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Stock) and self.to_dict() == other.to_dict()
+        return isinstance(other, Stock) and self._compared() == other._compared()
+
+    def _compared(self) -> dict[str, Any]:
+        # The status is news about the stock, and no part of its data.
+        return self.to_dict() | {"status": ""}
 
     def save(self, path: PathLike) -> None:
         """Write the tidy form: a workbook if the path ends in .xlsx, and otherwise a folder."""
         export.write(self.settings, self.tables, path)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Removals, surveys, pregnancy and any ice data by year."""
-        from harpbayes.presentation import plotting
+        """Removals, surveys, counts, pregnancy, ice and covariates by year."""
+        from harpbayes.stock import figure as drawing
 
-        anomalies, given = self.table("ice_anomalies"), len(self.table("ice")) > 0
-        count = 3 + (given or len(anomalies) > 0)
-        figure, (kill, surveys, pregnancy, *ice) = plotting.panels(count, figure=figure)
-        killed = self.removals.eval("killed = killed_pups + killed_older")
-        by_source = killed.pivot(index="year", columns="source", values="killed")
-        names = [plotting.label(source) for source in by_source]
-        kill.stackplot(self.years, by_source.to_numpy().T, labels=names, colors=plotting.COLOURS)
-        plotting.in_seals(kill, "Killed")
-        kill.set_ylim(top=1.3 * kill.get_ylim()[1])
-        plotting.legend(kill, ncols=2, loc="upper center")
-        seen = self.surveys
-        plotting.estimates(surveys, seen["year"], seen["pups"], seen["se"], "Survey")
-        plotting.in_seals(surveys, "Pups surveyed")
-        if len(samples := self.pregnancy):
-            oldest = samples[samples["age"] == samples["age"].max()]
-            area = 5 + 50 * oldest["examined"] / oldest["examined"].max()
-            pregnancy.scatter(oldest["year"], oldest["rate"], area, color=plotting.BLUE)
-            pregnancy.set_ylabel(f"Pregnancy rate, age {samples['age'].max()}+")
-        else:
-            pregnancy.scatter(*self.table("fecundity").to_numpy().T, color=plotting.BLUE)
-            pregnancy.set_ylabel("Pregnancy rate when mature")
-        pregnancy.set_ylim(0, 1.05)
-        if given:
-            ice[0].plot(self.years, self.ice_survival, color=plotting.BLUE)
-            ice[0].set(ylabel="Ice survival of pups", ylim=(0, 1.05))
-        elif ice:
-            for index, (name, rows) in enumerate(anomalies.groupby("area")):
-                tint, name = plotting.colour(index), plotting.label(name)
-                ice[0].plot(rows["year"], rows["anomaly"], color=tint, label=name)
-            ice[0].set_ylabel("Ice anomaly (-1 is no ice)")
-            plotting.legend(ice[0])
-        for ax in figure.axes:
-            ax.set_xlim(self.years[0] - 1, self.years[-1] + 1)
-            plotting.by_year(ax)
-        return figure
+        return drawing.draw(self, figure)
 
     def describe(self) -> list[str | pd.DataFrame]:
         contents = pd.DataFrame(
@@ -258,6 +256,7 @@ class Stock(display.Shown):
         )
         return [
             f"Stock {self.name}, {display.years(self.years)}. {self.settings.credit}".strip(),
+            *filter(None, [self.settings.status]),
             contents,
             *(f"Assumed: {assumption}" for assumption in self.assumptions),
         ]

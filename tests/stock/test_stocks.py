@@ -97,9 +97,44 @@ def test_dfo_workbooks(shared):
     assert any("w = 1" in text for text in stock.assumptions)
 
 
-@pytest.mark.parametrize(
-    "name", ["nw-atlantic-2017", "nw-atlantic-2019", "white-sea", "greenland-sea-hooded"]
-)
+def test_nw_atlantic_is_the_workbooks_with_ice_survival(shared):
+    stock, books = hb.load_stock("nw-atlantic"), hb.load_stock("nw-atlantic-2019")
+    assert all(table.equals(stock.tables[name]) for name, table in books.tables.items())
+    assert stock.ice_survival[[1952, 2011, 2019]].tolist() == [1, 0.204066093, 0.887343732]
+
+
+def test_grey_seals_are_read_from_their_owners_files(shared):
+    shelf, gulf = hb.load_stock("grey-shelf"), hb.load_stock("grey-gulf")
+    assert shelf.surveys.iloc[-1].tolist() == [2016, 88_415, 10177.66795]
+    assert shelf.removals.query("year == 1970")[["pups", "older"]].sum().tolist() == [450, 170]
+    assert gulf.removals.query("year == 2013")[["pups", "older"]].sum().tolist() == [220, 81]
+    assert (shelf.ice_survival[2006], gulf.ice_survival[2006]) == (1, 0.1)
+    assert shelf.pregnancy.equals(gulf.pregnancy)
+    assert all("pregnancy for 2017" in text for text in shelf.warnings + gulf.warnings)
+
+
+def test_prey_are_covariates_of_the_greenland_sea_harp_seal(shared):
+    stock = hb.load_stock("greenland-sea-harp").since(1960).until(1994)
+    prey = stock.table("covariates").set_index(["name", "year"])["value"]
+    assert (prey["capelin", 1994], prey["cod", 1946], len(prey)) == (200_000, 4_196_789, 98)
+
+
+@pytest.mark.parametrize("target", ["tidy", "book.xlsx"])
+def test_a_stock_may_have_counts_alone(template, tmp_path, target):
+    for name in ("surveys", "pregnancy"):
+        (template / f"{name}.csv").unlink()
+    (template / "counts.csv").write_text("year,count,cv\n2012,900,0.1\n2016,1000,0.2\n")
+    stock = hb.load_stock(template, model=["a", "b"], weights=[1, 3])
+    assert stock.counts.to_numpy().tolist() == [[2012, 900, 90], [2016, 1000, 200]]
+    assert stock.until(2015).counts["year"].tolist() == [2012]
+    assert stock.without_survey(2012).counts["year"].tolist() == [2016]
+    assert "no surveys or counts" in refusal(stock.since, 2017)
+    assert "Counted (seals)" in [ax.get_ylabel() for ax in stock.plot().axes]
+    stock.save(tmp_path / target)
+    assert hb.load_stock(tmp_path / target) == stock
+
+
+@pytest.mark.parametrize("name", named.catalogue())
 @pytest.mark.parametrize("target", ["tidy", "book.xlsx"])
 def test_every_layout_exports_to_the_tidy_form_whole(shared, tmp_path, name, target):
     stock = hb.load_stock(name)

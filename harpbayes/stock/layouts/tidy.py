@@ -88,6 +88,9 @@ def _sheet_settings(grid: Grid) -> StockSettings:
         elif name in ("priors", "format", "effective_sample_size"):
             with contextlib.suppress(ValueError):  # parse() words the refusal
                 value = json.loads(str(value))
+        elif name in ("model", "weights", "attached") and str(value)[0] in "[{":
+            with contextlib.suppress(ValueError):
+                value = json.loads(value)
         else:
             value = str(value)
         keys[name] = value
@@ -97,6 +100,7 @@ def _sheet_settings(grid: Grid) -> StockSettings:
 def _by_content(grid: Grid) -> str | None:
     """The one table whose columns a grid has."""
     needs = {"pregnancy": ("examined", "pregnant", "rate"), "surveys": ("se", "cv")}
+    needs["counts"] = needs["surveys"]
     fits = [
         name
         for name, table in TABLES.items()
