@@ -22,6 +22,7 @@ if "HARPBAYES_TESTS" not in os.environ:
     os.environ["HARPBAYES_MIRROR"] = f"http://127.0.0.1:{_closed.getsockname()[1]}"
 # Compiled code outlasts the run, or every run would begin by compiling it.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(platformdirs.user_cache_path("harpbayes") / "numba"))
+os.environ.setdefault("PYTENSOR_FLAGS", "base_compiledir=~/.pytensor")
 os.environ["no_proxy"] = "127.0.0.1,localhost"
 
 import harpbayes as hb

@@ -5,13 +5,26 @@ import functools
 import getpass
 import hashlib
 import os
+import shlex
 import shutil
+import sys
 import tempfile
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
+from harpbayes.base.files import probe
+
+DOWNLOADS = "stocks"
+# Everything that is kept. The cache may be a folder of the user's, so nothing else is ours.
+CONTENTS = {
+    DOWNLOADS: "downloaded stocks",
+    "numba": "compiled models",
+    "pytensor": "compiled PyTensor graphs",
+    "matplotlib": "font lists",
+}
 _NUMERICAL = (
     "numpy",
     "scipy",
@@ -25,10 +38,10 @@ _NUMERICAL = (
 )
 
 
-def _writable(folder: Path) -> bool:
+def _writable(folder: Path, mode: int = 0o777) -> bool:
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        folder.mkdir(mode=mode, parents=True, exist_ok=True)
+        probe(folder)
     except OSError:
         return False
     return True
@@ -42,15 +55,20 @@ def _private(folder: Path) -> bool:
     return status.st_uid == os.getuid() and not status.st_mode & 0o022
 
 
+def usual_folder() -> Path:
+    """HARPBAYES_CACHE, else the user's cache folder. It may be shared and read-only."""
+    named = os.environ.get("HARPBAYES_CACHE") or platformdirs.user_cache_dir("harpbayes")
+    return Path(named).expanduser().absolute()
+
+
 @functools.cache
 def folder() -> Path:
-    """HARPBAYES_CACHE, else the user's cache folder, else one among the temporary files."""
-    usual = Path(os.environ.get("HARPBAYES_CACHE") or platformdirs.user_cache_dir("harpbayes"))
-    if _writable(usual):
-        return usual.absolute()
+    """Where to write: the usual folder, or else one among the temporary files."""
+    if _writable(usual_folder()):
+        return usual_folder()
     user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
     spare = Path(tempfile.gettempdir()) / f"harpbayes-{user}"
-    if _writable(spare) and _private(spare):
+    if _writable(spare, 0o700) and _private(spare):
         return spare
     passing = tempfile.mkdtemp(prefix="harpbayes-")
     atexit.register(shutil.rmtree, passing, ignore_errors=True)
@@ -75,12 +93,37 @@ def source_key() -> str:
 
 
 def shelter_libraries() -> None:
-    """Give the libraries that write under the home folder another place, if they need one."""
+    """Tell the libraries where to write, unless the user has."""
+    # Left to itself Numba probes the package's folder, which hangs where Windows denies it.
     os.environ.setdefault("NUMBA_CACHE_DIR", str(folder() / "numba"))
+    if "numba" in sys.modules:
+        sys.modules["numba"].config.reload_config()
     home = Path("~").expanduser()
-    if home.is_dir() and _writable(home):
-        return
+    homeless = not (home.is_dir() and _writable(home))
+    if homeless:
+        os.environ.setdefault("MPLCONFIGDIR", str(folder() / "matplotlib"))
     flags = os.environ.get("PYTENSOR_FLAGS", "")
-    if "compiledir" not in flags:
-        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={folder() / 'pytensor'}".strip(",")
-    os.environ.setdefault("MPLCONFIGDIR", str(folder() / "matplotlib"))
+    if (homeless or os.environ.get("HARPBAYES_CACHE")) and "compiledir" not in flags:
+        # PyTensor splits its flags as a shell would.
+        flags += f",base_compiledir={shlex.quote(str(folder() / 'pytensor'))}"
+    if "cxx=" not in flags and not (shutil.which("g++") or shutil.which("clang++")):
+        flags += ",cxx="  # Numba does the compiling, so nobody need be told to install g++.
+    if flags:
+        os.environ["PYTENSOR_FLAGS"] = flags.strip(",")
+
+
+@functools.cache
+def heal_numba() -> None:
+    """Make Numba compile again when a file in its cache is damaged. It would fail for ever."""
+    from numba.core.caching import Cache
+
+    load = Cache.load_overload
+
+    def load_or_drop(self: Any, *arguments: Any) -> Any:
+        try:
+            return load(self, *arguments)
+        except Exception:  # a damaged pickle fails in many ways
+            self.flush()
+            return None
+
+    Cache.load_overload = load_or_drop

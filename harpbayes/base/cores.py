@@ -23,7 +23,7 @@ _limiting = threading.Lock()
 
 def count() -> int:
     """The cores that this process may use, within any container's quota."""
-    from joblib import cpu_count
+    from loky import cpu_count
 
     return cpu_count()
 

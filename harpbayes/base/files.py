@@ -2,12 +2,14 @@
 
 import codecs
 import contextlib
+import contextvars
 import errno
 import os
 import re
+import secrets
 import shutil
-import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +29,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 FORMULA = re.compile(r"^'*[=+\-@\t\r]")
+# On Windows a virus scanner or an indexer holds a new file for a moment.
+_PAUSES = (0.05, 0.2, 0.5)
+_spared = contextvars.ContextVar("spared", default=frozenset[Path]())
 
 
 def bundled(*parts: str) -> Path:
@@ -36,18 +41,20 @@ def bundled(*parts: str) -> Path:
     return (root if root.is_dir() else package.parent).joinpath(*parts)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: float = limits.FILE_BYTES) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check its name and place.")
-        if path.stat().st_size > limits.FILE_BYTES:
+        if path.stat().st_size > limit:
             raise InputError(
-                f"{path}: the file is over the limit of {limits.FILE_BYTES // 10**6} MB. "
+                f"{path}: the file is over the limit of {limit // 10**6} MB. "
                 "Keep only the assessment's tables in it."
             )
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Make the file readable.") from None
+        raise InputError(
+            f"{path}: {error.strerror}. Close it if another program has it, or make it readable."
+        ) from None
 
 
 def read_text(path: Path) -> str:
@@ -64,12 +71,35 @@ def read_text(path: Path) -> str:
     raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
 
 
+def probe(folder: Path) -> None:
+    """Raise OSError if no file can be made in `folder`.
+
+    The tempfile module would try for ever in a folder that Windows denies.
+    """
+    path = folder / f".probe-{secrets.token_hex(6)}"
+    path.open("x").close()
+    path.unlink()
+
+
+@contextlib.contextmanager
+def sparing(paths: Iterable[Path]) -> Iterator[None]:
+    """While this lasts, `staged` raises FileExistsError rather than replace one of `paths`."""
+    token = _spared.set(frozenset(path.resolve() for path in paths))
+    try:
+        yield
+    finally:
+        _spared.reset(token)
+
+
 @contextlib.contextmanager
 def staged(folder: PathLike) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` only once all are written."""
+    """Yield a scratch folder whose files all move into `folder` once written, or none does."""
     target = Path(folder)
     target.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".writing-", dir=target))
+    # Not mkdtemp: on Windows, files keep its owner-only access when they are moved out.
+    scratch = target / f".writing-{secrets.token_hex(4)}"
+    stage = scratch / "new"
+    stage.mkdir(parents=True)
     try:
         yield stage
         moves = {p: target / p.relative_to(stage) for p in sorted(stage.rglob("*")) if p.is_file()}
@@ -77,13 +107,47 @@ def staged(folder: PathLike) -> Iterator[Path]:
             # A full disk can go unreported until the data are flushed.
             with written.open("rb+") as file:
                 os.fsync(file.fileno())
-            final.parent.mkdir(parents=True, exist_ok=True)
             if final.is_dir():
                 raise IsADirectoryError(errno.EISDIR, "A folder is in the way", str(final))
-        for written, final in moves.items():
-            written.replace(final)
+            if final.resolve() in _spared.get():
+                raise FileExistsError(errno.EEXIST, "harpbayes did not write this", str(final))
+        _move_all(moves, scratch)
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_all(moves: dict[Path, Path], scratch: Path) -> None:
+    # The last move needs no way back, so the largest file goes last and is never copied.
+    order = sorted(moves, key=lambda written: written.stat().st_size)
+    earlier = {
+        written: Path(shutil.copy2(moves[written], scratch / f"old-{index}"))
+        for index, written in enumerate(order[:-1])
+        if moves[written].exists()
+    }
+    try:
+        for written in order:
+            moves[written].parent.mkdir(parents=True, exist_ok=True)
+            _replace(written, moves[written])
+    except BaseException:
+        moved = [written for written in order if not written.exists()]
+        for written in moved if moved != order else []:
+            if written in earlier:
+                _replace(earlier[written], moves[written])
+            else:
+                moves[written].unlink()
+        raise
+
+
+def _replace(source: Path, final: Path) -> None:
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            source.replace(final)
+            return
+        time.sleep(pause)
+    try:
+        source.replace(final)
+    except PermissionError as error:
+        raise PermissionError(errno.EACCES, error.strerror, str(final)) from None
 
 
 @contextlib.contextmanager
@@ -101,4 +165,6 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
 
     path.parent.mkdir(parents=True, exist_ok=True)
     safe = table.astype(object).map(inert).rename(columns=inert)
-    safe.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Excel garbles accents without a byte-order mark. Other files do without, as R trips on it.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import errno
 import gc
 import importlib
 import io
@@ -14,11 +15,18 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from harpbayes.base.errors import ConvergenceWarning, DataWarning, InputError
+from harpbayes.cli import guard
 from harpbayes.cli.parser import build_parser
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _GRACE_SECONDS = 3.0
 _OBJECTS_PER_SWEEP = 100_000
+_CURES: dict[int | None, str] = {
+    errno.EACCES: "Close it if a program such as Excel has it open, or choose another place.",
+    errno.EEXIST: guard.CURE,
+    errno.ENOSPC: "Make room there, or choose another place.",
+    errno.EFBIG: "Make room there, or choose another place.",
+}
 
 
 def _complain(kind: str, message: Any) -> None:
@@ -83,7 +91,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             for kind in (DataWarning, ConvergenceWarning):
                 warnings.simplefilter("always", kind)
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            return getattr(importlib.import_module(f"harpbayes.cli.{module}"), function)(arguments)
+            with guard.results(arguments):
+                command = getattr(importlib.import_module(f"harpbayes.cli.{module}"), function)
+                return command(arguments)
     except InputError as error:
         _complain("error", error)
     except BrokenPipeError:
@@ -91,11 +101,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 128 + 13
     except OSError as error:
         where = error.filename or getattr(arguments, "out", None) or "output"
-        _complain(
-            "error",
-            f"{where}: {error.strerror or error}. Earlier files are whole. Make room there, or "
-            "choose another place.",
-        )
+        cure = _CURES.get(error.errno, "Choose another place.")
+        _complain("error", f"{where}: {error.strerror or error}. Earlier files are whole. {cure}")
     except KeyboardInterrupt:
         print("Interrupted. Earlier output is as it was.", file=sys.stderr)
         return INTERRUPTED

@@ -1,8 +1,8 @@
 """What the commands share."""
 
+import itertools
 import shutil
 import sys
-import tempfile
 import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from harpbayes.base.errors import InputError
+from harpbayes.base.files import probe
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, load_stock
 
@@ -70,7 +71,7 @@ def check_writable(folder: str) -> None:
         if path.exists()
     )
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        probe(nearest)
     except OSError as error:
         raise InputError(
             f"{folder}: {error.strerror}. Give --out a folder that can be written."
@@ -89,7 +90,17 @@ def finish(outputs: "Outputs", folder: str, fit: "Fit | None" = None) -> int:
         if failed and Path(folder, "summary.json").exists()
         else Path(folder)
     )
-    left = outputs.write(target)
+    try:
+        left = outputs.write(target)
+    except (PermissionError, FileExistsError) as error:
+        if "fit.nc" not in outputs.files:
+            raise
+        # A file that cannot be replaced must not cost the fit.
+        spares = (Path(folder, f"new-{number}") for number in itertools.count(1))
+        target = next(spare for spare in spares if not spare.exists())
+        left = outputs.write(target)
+        cause = f"{error.filename} could not be replaced ({error.strerror})"
+        print(f"warning: {cause}, so the new results are in {target}.", file=sys.stderr)
     names = [*outputs.files, "summary.json", *["tables/"] * bool(outputs.tables)]
     say("", f"Wrote {', '.join(names)} in {target}")
     # A command that read the fit there has no quarrel with it.

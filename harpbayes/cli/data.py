@@ -1,13 +1,17 @@
-"""harpbayes data, models and plans."""
+"""harpbayes data, cache, models and plans."""
 
 import json
+import os
+import shutil
 import tomllib
 from argparse import Namespace
 from pathlib import Path
 
+from harpbayes.base import cache
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import atomic, bundled, read_text
 from harpbayes.base.settings import find, suggest
+from harpbayes.cli import guard
 from harpbayes.cli.common import say, stock_of
 from harpbayes.stock import export as tidy
 from harpbayes.stock import named
@@ -27,8 +31,11 @@ def show(arguments: Namespace) -> int:
     if arguments.plot:
         if Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
             raise InputError(f"{arguments.plot}: give a file name ending in .png, .pdf or .svg.")
-        with atomic(arguments.plot) as scratch:
-            stock.plot().savefig(scratch, dpi=150)
+        path = Path(arguments.plot)
+        if path.is_file() and not (arguments.force or guard.holds(path, guard.PLOT_MARK.encode())):
+            guard.refuse([path])
+        with atomic(path) as scratch:
+            stock.plot().savefig(scratch, dpi=150, metadata={"Creator": guard.PLOT_MARK})
     if arguments.json:
         print(json.dumps(stock.to_dict(), indent=1))
         return 0
@@ -42,6 +49,7 @@ def show(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
+    guard.stock_target(arguments, Path(arguments.target), arguments.stock)
     stock_of(arguments).save(arguments.target)
     say(f"Wrote {arguments.target}")
     return 0
@@ -65,6 +73,38 @@ def fetch(arguments: Namespace) -> int:
             named.adopt(name, *map(Path, arguments.source))
         named.fetch(name)
         say(f"{name} is ready for use offline.")
+    return 0
+
+
+def _size(folder: Path) -> str:
+    return f"{sum(p.stat().st_size for p in folder.rglob('*') if p.is_file()) / 1e6:,.1f} MB"
+
+
+def show_cache(arguments: Namespace) -> int:
+    say(f"The cache is in {cache.folder()} (HARPBAYES_CACHE moves it).")
+    for name, what in cache.CONTENTS.items():
+        if (cache.folder() / name).is_dir():
+            say(f"{name}: {what}, {_size(cache.folder() / name)}.")
+    if cache.usual_folder() != cache.folder():
+        say(f"{cache.usual_folder()} cannot be written. Stocks that it holds are still read.")
+    if (numba := Path(os.environ["NUMBA_CACHE_DIR"])) != cache.folder() / "numba":
+        say(f"NUMBA_CACHE_DIR puts compiled models in {numba}, which 'cache clear' leaves alone.")
+    say("Finished refits are kept with their results, in the folder studies under --out.")
+    return 0
+
+
+def clear_cache(arguments: Namespace) -> int:
+    for name, what in cache.CONTENTS.items():
+        folder = cache.folder() / name
+        if not folder.is_dir():
+            continue
+        if name == cache.DOWNLOADS and not arguments.all:
+            say(f"Kept the {what}, which are checked at every use. --all removes them too.")
+            continue
+        size = _size(folder)
+        shutil.rmtree(folder)
+        say(f"Removed the {what} ({size}).")
+    say(f"Cleared {cache.folder()}")
     return 0
 
 

@@ -52,6 +52,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "since": {"type": int, "metavar": "YEAR", "help": "start the model in this year"},
     "seed": {"type": int, "metavar": "N", "help": "default: the fit's own, else a new one, stored"},
     "out": {"default": "out", "metavar": "DIR", "help": "where results go (default: %(default)s)"},
+    "force": {"action": "store_true", "help": "replace files that harpbayes did not write"},
     "quiet": {"action": "store_true", "help": "show no progress"},
     "engine": {
         "choices": ("kernel", "scan"),
@@ -113,7 +114,7 @@ def _command(group: Any, name: str, run: str, about: str, *flags: str, takes: st
         parser.add_argument("stock", metavar="STOCK", help=_STOCK, **optional)
     elif takes == "fit":
         parser.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
-    for flag in flags:
+    for flag in (*flags, "force") if "out" in flags else flags:
         parser.add_argument(f"--{flag}", **_FLAGS[flag])
     if "out" in flags and name not in ("assess", "fit"):
         # Its summary must not replace that of the fit that it reads.
@@ -233,6 +234,7 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.add_argument("--fits", type=int, default=200, metavar="N", help="default: 200")
 
     _data_commands(_command(top, "data", "data:stocks", "list, show, export or fetch stocks"))
+    _cache_commands(_command(top, "cache", "data:show_cache", "show or clear what is cached"))
     for kind in ("models", "plans"):
         shipped = _command(
             top, kind, f"data:{kind}", f"list the shipped {kind}, or print one to copy"
@@ -247,19 +249,39 @@ def build_parser() -> argparse.ArgumentParser:
         "sources", nargs="*", metavar="SOURCE", help="such as 1993 (default: all)"
     )
     validate.add_argument("--out", metavar="DIR", help="also write the table here")
+    validate.add_argument("--force", **_FLAGS["force"])
     return parser
+
+
+def _cache_commands(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_subparsers(metavar="COMMAND")
+    _command(group, "show", "data:show_cache", "show where the cache is, and what it holds")
+    clear = _command(group, "clear", "data:clear_cache", "remove compiled code")
+    clear.add_argument("--all", action="store_true", help="remove downloaded stocks too")
 
 
 def _data_commands(parser: argparse.ArgumentParser) -> None:
     group = parser.add_subparsers(metavar="COMMAND")
     _command(group, "list", "data:stocks", "list the named stocks")
     show = _command(
-        group, "show", "data:show", "show a stock as it was understood", *_DATA, takes="stock?"
+        group,
+        "show",
+        "data:show",
+        "show a stock as it was understood",
+        *_DATA,
+        "force",
+        takes="stock?",
     )
     show.add_argument("--json", action="store_true", help="print settings and tables as JSON")
     show.add_argument("--plot", metavar="FILE", help="also draw it, as .png, .pdf or .svg")
     export = _command(
-        group, "export", "data:export", "write any stock in the tidy form", *_DATA, takes="stock"
+        group,
+        "export",
+        "data:export",
+        "write any stock in the tidy form",
+        *_DATA,
+        "force",
+        takes="stock",
     )
     export.add_argument("target", metavar="TARGET", help="a folder, or a file ending in .xlsx")
     template = _command(group, "template", "data:template", "write a commented stock to fill in")

@@ -2,12 +2,14 @@
 
 import json
 from argparse import Namespace
+from pathlib import Path
 
 import pandas as pd
 
 from harpbayes import checks
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import staged
+from harpbayes.cli import guard
 from harpbayes.cli.common import check_writable, figure_file, finish, fit_at, given, say, stock_of
 from harpbayes.cli.fits import study_of
 from harpbayes.report.outputs import Outputs
@@ -21,6 +23,8 @@ def simulate(arguments: Namespace) -> int:
         )
     like = fit_at(arguments.like) if arguments.like else stock_of(arguments)
     check_writable(arguments.out)
+    guard.stock_target(arguments, Path(arguments.out), arguments.stock)
+    guard.simulated_truth(arguments, Path(arguments.out, "truth.json"))
 
     from harpbayes.inference import simulate as simulator
 

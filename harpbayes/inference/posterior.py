@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,7 @@ import xarray as xr
 
 from harpbayes import __version__
 from harpbayes.base.errors import InputError
-from harpbayes.base.files import PathLike, atomic
+from harpbayes.base.files import PathLike, atomic, read_bytes
 from harpbayes.inference.convergence import Convergence
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
@@ -163,8 +164,10 @@ class Posterior(display.Shown):
     def load(cls, path: PathLike) -> Self:
         if not Path(path).is_file():
             raise InputError(f"{path}: there is no such file. Give the fit.nc that a run wrote.")
+        # Read first, so that a file that is locked or denied is not taken for a damaged one.
+        contents = io.BytesIO(read_bytes(Path(path), limit=math.inf))
         try:
-            with xr.open_datatree(path, engine="h5netcdf") as opened:
+            with xr.open_datatree(contents, engine="h5netcdf") as opened:
                 _check_format(path, opened.attrs.get("harpbayes_format"))
                 loaded = cls(opened.load())
             loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from harpbayes import __version__
-from harpbayes.base import cores, progress
+from harpbayes.base import cache, cores, progress
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic
 
@@ -38,7 +38,9 @@ class Study:
 
     def map(self, what: str, task: Callable[..., Any], jobs: Sequence[Mapping]) -> list[Any]:
         """task(**job) for each job. Jobs and results are plain JSON values."""
-        texts = [json.dumps([__version__, task.__qualname__, job], sort_keys=True) for job in jobs]
+        texts = [
+            json.dumps([cache.source_key(), task.__qualname__, job], sort_keys=True) for job in jobs
+        ]
         names = [f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.json" for text in texts]
         results = {}
         for index, name in enumerate(names if self.folder is not None else []):
@@ -73,7 +75,7 @@ def _run(task: Callable, job: Mapping) -> str:
 
 def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[tuple[int, str]]:
     # Unlike multiprocessing, loky does not run the caller's script again in each worker.
-    from joblib.externals.loky import ProcessPoolExecutor
+    from loky import ProcessPoolExecutor
 
     losses = 0
     while jobs:
@@ -101,15 +103,17 @@ def _check_versions(client: Any, address: str) -> None:
             import harpbayes
         except ImportError:
             return "none"
-        return harpbayes.__version__
+        source_key = getattr(harpbayes.base.cache, "source_key", lambda: "unknown")
+        return f"{harpbayes.__version__} (source {source_key()})"
 
     found = {"the scheduler": client.run_on_scheduler(version)}
     found |= {f"worker {name}": theirs for name, theirs in client.run(version).items()}
+    ours = f"{__version__} (source {cache.source_key()})"
     for name, theirs in found.items():
-        if theirs != __version__:
+        if theirs != ours:
             raise InputError(
-                f"{address}: {name} needs harpbayes {__version__}, and has {theirs}. Install that "
-                "version there, and restart it."
+                f"{address}: {name} needs harpbayes {ours}, and has {theirs}. Install the same "
+                "code there, with the same NumPy, PyMC and other libraries, and restart it."
             )
 
 

@@ -1,7 +1,11 @@
 """Writes the tidy form of a stock."""
 
+import hashlib
+import io
 import json
+import re
 import shutil
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,9 +13,13 @@ import pandas as pd
 import tomli_w
 
 from harpbayes.base.errors import InputError
-from harpbayes.base.files import PathLike, atomic, bundled, staged, write_csv
+from harpbayes.base.files import PathLike, atomic, bundled, read_bytes, staged, write_csv
 from harpbayes.presentation.display import printable
-from harpbayes.stock.schema import TABLES, StockSettings
+from harpbayes.stock.schema import TABLES, StockSettings, table_named
+
+# What is written carries digests of itself, so that a file the user has edited since is known.
+_RECORD = "# Written by harpbayes, with these digests:"
+_PROPERTIES = "docProps/core.xml"
 
 
 def _spelt(value: object) -> object:
@@ -38,11 +46,43 @@ def write(settings: StockSettings, tables: Mapping[str, pd.DataFrame], path: Pat
         return
     refuse_other_tables(tables, path)
     with staged(path) as stage:
-        (stage / "stock.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
         for name, table in tables.items():
             rows = [[_spelt(value) for value in row] for row in table.astype(object).to_numpy()]
             spelt = pd.DataFrame(rows, columns=table.columns, dtype=object)
             write_csv(spelt, stage / f"{name}.csv")
+        text = tomli_w.dumps(keys, multiline_strings=True).encode()
+        digests = [f"{file.name}={_digest(file.read_bytes())}" for file in sorted(stage.iterdir())]
+        record = f"\n{_RECORD} stock.toml={_digest(text)} {' '.join(digests)}\n"
+        (stage / "stock.toml").write_bytes(text + record.encode())
+
+
+def _digest(contents: bytes) -> str:
+    return hashlib.sha256(contents.replace(b"\r\n", b"\n").strip()).hexdigest()[:8]
+
+
+def _book_record(book: zipfile.ZipFile) -> str:
+    parts = sorted(f"{i.filename} {i.CRC}" for i in book.infolist() if i.filename != _PROPERTIES)
+    return f"{_RECORD} {_digest(' '.join(parts).encode())}"
+
+
+def foreign_files(path: PathLike) -> list[Path]:
+    """The data at `path` that `write` did not leave as they are, and would replace or rival."""
+    target = Path(path)
+    if target.is_file():
+        try:
+            with zipfile.ZipFile(target) as book:
+                return [] if _book_record(book).encode() in book.read(_PROPERTIES) else [target]
+        except (OSError, KeyError, zipfile.BadZipFile):
+            return [target]
+    files = sorted(p for p in target.glob("*") if p.is_file())
+    data = [p for p in files if table_named(p.stem) or p.name.lower() == "stock.toml"]
+    contents = {file.name: read_bytes(file) for file in data}
+    record = re.search(f"{_RECORD}.*".encode(), contents.get("stock.toml", b""))
+    if record is None:
+        return data
+    contents["stock.toml"] = contents["stock.toml"].replace(record[0], b"")
+    digests = record[0].split()
+    return [p for p in data if f"{p.name}={_digest(contents[p.name])}".encode() not in digests]
 
 
 def _write_workbook(keys: Mapping, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -67,6 +107,9 @@ def _write_workbook(keys: Mapping, tables: Mapping[str, pd.DataFrame], path: Pat
                 cell = sheet.cell(number, column, printable(value) if text else value)
                 if text:
                     cell.data_type = "s"  # never a formula
+    unsigned = io.BytesIO()
+    book.save(unsigned)
+    book.properties.description = _book_record(zipfile.ZipFile(unsigned))
     with atomic(path) as scratch:
         book.save(scratch)
 

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole
 from harpbayes.stock.columns import Column, Kind
+from harpbayes.stock.grid import key
 
 
 def optional(name: str, kind: Kind, *aliases: str) -> Column:
@@ -105,6 +106,13 @@ TABLES = {
 }
 # The tables of estimates with a standard error, and the column that holds the estimate.
 ESTIMATES = {"surveys": "pups", "counts": "count"}
+_NAMES = {key(alias): name for name, table in TABLES.items() for alias in (name, *table.aliases)}
+
+
+def table_named(title: str) -> str | None:
+    """The table that a file or sheet of this name holds."""
+    return _NAMES.get(key(title))
+
 
 Weight = Annotated[Number, Field(ge=0)]
 

@@ -78,9 +78,10 @@ def test_a_study_survives_a_lost_worker(request, tmp_path, remote):
 
 
 def test_a_cluster_with_another_harpbayes_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(studies, "__version__", "9.9")
+    theirs = studies.cache.source_key()
+    monkeypatch.setattr(studies.cache, "source_key", lambda: "edited")
     message = refusal(checks.Study(scheduler=cluster).map, "Nothing", dict, [{}])
-    assert f"needs harpbayes 9.9, and has {hb.__version__}" in message
+    assert f"(source edited), and has {hb.__version__} (source {theirs})" in message
 
 
 def test_a_study_whose_workers_always_die_gives_up():

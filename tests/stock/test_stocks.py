@@ -1,18 +1,12 @@
-"""The layouts, the named stocks and their download."""
+"""The layouts, the named stocks."""
 
-import functools
-import hashlib
-import http.server
 import shutil
-import threading
 
-import numpy as np
 import openpyxl
 import pytest
 from conftest import ROOT, edit, refusal
 
 import harpbayes as hb
-from harpbayes.base import cache
 from harpbayes.stock import named
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
@@ -181,41 +175,3 @@ def test_text_stays_text_in_spreadsheets(template, tmp_path):
     ]
     assert {cell.data_type for cell in cells if str(cell.value).startswith("=")} == {"s"}
     assert hb.load_stock(tmp_path / "tidy") == hb.load_stock(tmp_path / "book.xlsx") == stock
-
-
-@pytest.fixture
-def mirror(template, tmp_path, monkeypatch):
-    """A named stock of our own, served from loopback into an empty cache."""
-    served = tmp_path / "www" / "owner" / "repo" / "abc123" / "dat"
-    shutil.copytree(template, served)
-    files = {p.name: hashlib.sha256(p.read_bytes()).hexdigest() for p in sorted(served.iterdir())}
-    entry = {"repository": "owner/repo", "commit": "abc123", "folder": "dat", "files": files}
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "www")
-    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    monkeypatch.setenv("HARPBAYES_MIRROR", f"http://127.0.0.1:{server.server_port}")
-    monkeypatch.setattr(named, "catalogue", lambda: {"served": entry})
-    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "cache")
-    yield served
-    server.shutdown()
-    server.server_close()
-
-
-def test_a_download_is_checked_and_cached(mirror, template):
-    stock = hb.load_stock("served")
-    assert np.array_equal(stock.surveys, hb.load_stock(template).surveys)
-    shutil.rmtree(mirror)
-    assert hb.load_stock("served") == stock
-
-
-def test_a_failed_download_says_what_to_get_and_leaves_the_rest_whole(mirror, template, tmp_path):
-    edit(mirror / "surveys.csv", "520000", "999999")
-    found = refusal(hb.load_stock, "served")
-    assert "failed its checksum" in found
-    assert "ice.csv, pregnancy.csv" in found
-    assert "harpbayes data fetch served --from FOLDER" in found
-    cached = tmp_path / "cache" / "stocks" / "served"
-    assert all(p.read_bytes() == (template / p.name).read_bytes() for p in cached.iterdir())
-    assert "no unchanged copy of surveys.csv" in refusal(named.adopt, "served", mirror)
-    named.adopt("served", template)
-    assert hb.load_stock("served").surveys["pups"][0] == 520_000

@@ -1,0 +1,103 @@
+"""The cache: where it is, that it heals, and that it never gives old code's numbers."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from conftest import ROOT
+
+from harpbayes import checks
+from harpbayes.base import cache
+
+
+def python(code, folder, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_the_source_key_follows_any_edit_but_not_line_ends(tmp_path):
+    package = shutil.copytree(ROOT / "harpbayes", tmp_path / "harpbayes")
+    code, path = (
+        "from harpbayes.base import cache; print(cache.source_key())",
+        package / "base/limits.py",
+    )
+    keys = []
+    for old, new in ((b"", b""), (b"\n", b"\r\n"), (b"300", b"301")):
+        path.write_bytes(path.read_bytes().replace(old, new))
+        keys.append(python(code, tmp_path))
+    assert keys[0] == keys[1] != keys[2]
+
+
+def test_refits_kept_by_other_code_are_not_resumed(tmp_path, monkeypatch):
+    study, answers = checks.Study(0, folder=tmp_path, progress=False), iter(["old", "new"])
+
+    def task():
+        return next(answers)
+
+    assert study.map("Fits", task, [{}]) == study.map("Fits", task, [{}]) == ["old"]
+    monkeypatch.setattr(cache, "source_key", lambda: "edited")
+    assert study.map("Fits", task, [{}]) == ["new"]
+
+
+def test_numba_compiles_again_over_a_damaged_cache(tmp_path, monkeypatch):
+    import numba
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    cache.heal_numba()
+
+    def double(x):
+        return 2 * x
+
+    assert numba.njit(cache=True)(double)(2) == 4
+    for pattern, kept in (("*.nbi", 0), ("*.nbc", 100)):
+        (path,) = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:kept])
+        mended, cached = numba.njit(cache=True)(double), numba.njit(cache=True)(double)
+        assert (mended(3), cached(4)) == (6, 8)
+        assert (len(mended.stats.cache_hits), len(cached.stats.cache_hits)) == (0, 1)
+
+
+@pytest.mark.parametrize("name", [r"C:\Users\O'Brien\App Data", "a,b #1"])
+def test_the_libraries_follow_the_cache_to_any_path_and_need_no_compiler(
+    tmp_path, monkeypatch, name
+):
+    from pytensor.configparser import parse_config_string
+
+    monkeypatch.setattr(os, "environ", {"HARPBAYES_CACHE": name, "PATH": str(tmp_path)})
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / name)
+    monkeypatch.delitem(sys.modules, "numba", raising=False)
+    cache.shelter_libraries()
+    flags = parse_config_string(os.environ["PYTENSOR_FLAGS"])
+    assert flags == {"base_compiledir": str(tmp_path / name / "pytensor"), "cxx": ""}
+    assert os.environ["NUMBA_CACHE_DIR"] == str(tmp_path / name / "numba")
+
+
+def test_the_cache_is_shown_and_cleared_of_only_what_is_ours(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+    for name in ("numba", "stocks", "thesis"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "file").write_bytes(bytes(300_000))
+    assert "numba: compiled models, 0.3 MB" in run("cache")[1]
+    for words, left in (([], {"stocks", "thesis"}), (["--all"], {"thesis"})):
+        assert run("cache", "clear", *words)[0] == 0
+        assert {path.name for path in tmp_path.iterdir()} == left
+
+
+def test_a_checkout_on_windows_keeps_the_line_ends_of_run(tmp_path):
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+    for name in ("run", ".gitattributes"):
+        shutil.copy(ROOT / name, tmp_path)
+    for words in ("init", "add .", "checkout-index --all --prefix=copy/"):
+        git = ["git", "-c", "core.autocrlf=true", *words.split()]
+        subprocess.run(git, cwd=tmp_path, check=True, capture_output=True)
+    assert b"\r" not in (tmp_path / "copy" / "run").read_bytes()
