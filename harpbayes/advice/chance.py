@@ -8,9 +8,20 @@ import numpy as np
 from harpbayes.presentation.display import places
 
 
+def percent(share: float) -> str:
+    if 0.01 <= share <= 0.99:
+        return f"{share:.0%}"
+    return "over 99%" if share > 0.99 else "under 1%"
+
+
 class Chance(NamedTuple):
     value: float
     mcse: float
+
+    @property
+    def short(self) -> str:
+        """To the nearest percent, and never as a certainty."""
+        return percent(self.value)
 
     def __str__(self) -> str:
         decimals = max(places(self.mcse) - 2, 0)
@@ -32,3 +43,8 @@ def chance(event: np.ndarray) -> Chance:
     error = max(math.sqrt(share * (1 - share) / effective), 1 / effective)
     error = round(error, places(error))
     return Chance(round(share, places(error)), error)
+
+
+def of_all(events: np.ndarray, shape: tuple[int, ...]) -> Chance:
+    """The chance of the least likely of [event, draw], whose draws have this [chain, draw]."""
+    return chance(events[events.mean(axis=1).argmin()].reshape(shape))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.plans import Assumptions, Hunt
+from harpbayes.advice.assumptions import Assumptions, Hunt
 from harpbayes.base.errors import InputError
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -22,6 +22,8 @@ class FutureHunt:
     pup_share: float
     reported: tuple[float, float]
     origin: str
+    # False for a hunt that has never caught a seal, unless the plans state its pup share.
+    mix_known: bool = True
 
     @property
     def mean(self) -> float:
@@ -49,6 +51,7 @@ class FutureHunt:
 def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -> FutureHunt:
     recent = rows.tail(recent_years)
     defaults: dict[str, float] = {}
+    landed = 0.0
     if len(rows):
         # A hunt that has been closed keeps the age mix that it last had.
         mix = rows[rows["pups"] + rows["older"] > 0].tail(recent_years)
@@ -64,6 +67,9 @@ def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: in
         origin += (
             "" if len(taken) == len(Hunt.model_fields) else f" ({', '.join(taken)}); plans file"
         )
+    mix_known = bool(landed) or stated.pup_share is not None
+    if not mix_known:
+        origin = f"no catch on record, so 0% pups is a fallback; otherwise {origin}"
     return FutureHunt(
         source,
         stated.catch or tuple(recent["pups"] + recent["older"]),
@@ -71,6 +77,7 @@ def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: in
         float(keys["pup_share"]),
         (float(keys["reported_pups"]), float(keys["reported_older"])),
         origin,
+        mix_known,
     )
 
 

@@ -8,64 +8,92 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes.advice.chance import Chance, chance
-from harpbayes.advice.future import Future, draw_future
-from harpbayes.advice.plans import Plan, Plans
+from harpbayes.advice.chance import Chance, chance, of_all
+from harpbayes.advice.control import LEVELS
+from harpbayes.advice.forecast import Forecast
+from harpbayes.advice.plans import Plan
 from harpbayes.base.errors import InputError
-from harpbayes.inference.options import new_seed
-from harpbayes.inference.posterior import SAMPLE, Posterior, by_year, flat, summarise
+from harpbayes.inference.posterior import SAMPLE, by_year, flat, summarise
 from harpbayes.presentation import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEVELS = {"N70": 0.7, "N50": 0.5, "N30": 0.3}
 
+@dataclass(frozen=True, eq=False)
+class Risks:
+    """What a plan risks, from its totals [year, draw] and the catch that it landed."""
 
-@dataclass(frozen=True)
-class Forecast:
-    """A fit under one set of assumptions: what every plan and search in it shares."""
-
-    fit: Posterior
-    plans: Plans
-    seed: int
+    plan: Plan
+    forecast: Forecast
+    totals: np.ndarray
+    landed: np.ndarray
 
     @classmethod
-    def of(cls, fit: Posterior, plans: Plans, seed: int | None) -> "Forecast":
-        return cls(fit, plans, fit.seed if seed is None else new_seed(seed))
+    def of(cls, plan: Plan, forecast: Forecast) -> "Risks":
+        """Over enough years to judge the objective of either zone."""
+        future = forecast.long_future
+        course, landed = future.run(plan.schedule(future.years), plan.pup_share, ages=False)
+        return cls(plan, forecast, course.totals, landed)
 
-    def changed(self, **changes: Any) -> "Forecast":
-        return Forecast(self.fit, self.plans.changed(**changes), self.seed)
+    def above(self, level: str) -> np.ndarray:
+        """[year, draw] for the counts that the objective judges."""
+        if level not in LEVELS:
+            raise InputError(f"'{level}' is no reference level. Use one of: {', '.join(LEVELS)}.")
+        objective = self.forecast.objective
+        judged = self.totals[: objective.years + objective.count_after_last_catch]
+        return judged >= LEVELS[level] * self.forecast.reference.used
 
-    @cached_property
-    def future(self) -> Future:
-        return draw_future(self.fit, self.plans.assumptions, self.plans.objective.years, self.seed)
+    def events(self, level: str, reading: str) -> np.ndarray:
+        above = self.above(level)
+        return above.all(axis=0, keepdims=True) if reading == "throughout" else above
 
-    @cached_property
-    def n_max(self) -> np.ndarray:
-        """[chain, draw]: each draw's own largest total, unless the objective fixes one."""
-        largest = self.fit.posterior["population"].values.max(axis=-1)
-        fixed = self.plans.objective.n_max
-        return largest if fixed is None else np.full_like(largest, fixed)
+    def probability(self, level: str, reading: str) -> Chance:
+        return of_all(self.events(level, reading), self.forecast.shape)
 
-    def project(self, plan: Plan) -> "Projection":
-        future = self.future
-        course, landed = future.run(plan.schedule(future.years), plan.pup_share)
+    @property
+    def meets_objective(self) -> bool:
+        objective = self.forecast.objective
+        shares = self.events("N70", objective.reading).mean(axis=1)
+        return bool(shares.min() >= objective.probability)
 
-        def labelled(values: np.ndarray, *dims: str) -> tuple:
-            by_draw = np.moveaxis(values, -1, 0)
-            return (*SAMPLE, "year", *dims), by_draw.reshape(*self.n_max.shape, *by_draw.shape[1:])
-
-        coords = {name: self.fit.posterior[name].values for name in (*SAMPLE, "age")}
-        variables = {
-            "population": labelled(course.numbers.sum(axis=1)),
-            "pups": labelled(course.numbers[:, 0]),
-            "numbers": labelled(course.numbers, "age"),
-            "catch": labelled(landed),
-            "killed": labelled(course.taken.sum(axis=1)),
-            "n_max": (SAMPLE, self.n_max),
+    def summary(self) -> dict[str, Any]:
+        years = self.forecast.objective.years
+        final = self.totals[years - 1]
+        row: dict[str, Any] = {"plan": self.plan.label}
+        for level in LEVELS:
+            row[f"p_{level}"], row[f"p_{level}_mcse"] = self.probability(level, "throughout")
+        row["p_N70_worst_year"], row["p_N70_worst_year_mcse"] = self.probability("N70", "yearly")
+        return row | {
+            "meets_objective": self.meets_objective,
+            "final_population": float(final.mean()),
+            "final_L20": float(np.quantile(final, 0.2)),
+            "mean_catch": float(self.landed[:years].mean()),
         }
-        return Projection(plan, xr.Dataset(variables, coords | {"year": future.years}), self)
+
+
+def project(forecast: Forecast, plan: Plan) -> "Projection":
+    future, years = forecast.future, forecast.objective.years
+    course, landed = future.run(plan.schedule(future.years), plan.pup_share)
+    numbers: Any = course.numbers
+
+    def labelled(values: np.ndarray, *dims: str) -> tuple:
+        by_draw = np.moveaxis(values[:years], -1, 0)
+        return (*SAMPLE, "year", *dims), by_draw.reshape(*forecast.shape, *by_draw.shape[1:])
+
+    coords = {name: forecast.fit.posterior[name].values for name in SAMPLE}
+    coords |= {"year": future.years[:years], "age": np.arange(numbers.shape[1])}
+    variables = {
+        "population": labelled(course.totals),
+        "pups": labelled(numbers[:, 0]),
+        "numbers": labelled(numbers, "age"),
+        "catch": labelled(landed),
+        "killed": labelled(course.taken.sum(axis=1)),
+        "n_max": (SAMPLE, forecast.n_max),
+        "reference": (SAMPLE, forecast.reference.used.reshape(forecast.shape)),
+    }
+    risks = Risks(plan, forecast, course.totals, landed)
+    return Projection(plan, xr.Dataset(variables, coords), forecast, risks)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,38 +103,35 @@ class Projection(display.Shown):
     plan: Plan
     draws: xr.Dataset
     forecast: Forecast
+    _risks: Risks
 
     @property
     def assumptions(self) -> pd.DataFrame:
+        """Each assumption about the future, with its source."""
         return self.forecast.future.assumed.copy()
 
     def above(self, level: str) -> np.ndarray:
-        if level not in LEVELS:
-            raise InputError(f"'{level}' is no reference level. Use one of: {', '.join(LEVELS)}.")
-        return self.draws["population"].values >= LEVELS[level] * self.forecast.n_max[..., None]
+        """Whether the herd is above "N70", "N50" or "N30": [chain, draw, year]."""
+        by_draw = self._risks.above(level)[: self.draws.sizes["year"]].T
+        return by_draw.reshape(*self.forecast.shape, -1)
 
     def probability(self, level: str = "N70", reading: str | None = None) -> Chance:
         """Of being above a level "throughout", or in the worst single year ("yearly")."""
-        above = self.above(level)
-        objective = self.forecast.plans.changed(
-            **({"reading": reading} if reading else {})
-        ).objective
-        if objective.reading == "throughout":
-            return chance(above.all(axis=-1))
-        return chance(above[..., above.mean(axis=(0, 1)).argmin()])
+        objective = self.forecast.objective
+        checked = objective.replace(reading=reading or objective.reading)
+        return self._risks.probability(level, checked.reading)
 
     @property
     def meets_objective(self) -> bool:
-        above, objective = self.above("N70"), self.forecast.plans.objective
-        share = (
-            above.all(axis=-1).mean()
-            if objective.reading == "throughout"
-            else above.mean((0, 1)).min()
-        )
-        return bool(share >= objective.probability)
+        """Whether the herd stays above N70 with the objective's probability."""
+        return self._risks.meets_objective
 
     def table(self) -> pd.DataFrame:
         """A row a year: the total, L20, pups, catches, and the chance of being above each level."""
+        return self._table.copy()
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
         draws = self.draws
         table = by_year(draws["population"]).assign(
             L20=np.quantile(flat(draws["population"]), 0.2, axis=0),
@@ -121,23 +146,14 @@ class Projection(display.Shown):
         return table
 
     def numbers_at_age(self) -> pd.DataFrame:
+        """A row for each year and age."""
         index = pd.MultiIndex.from_product([self.draws.indexes[name] for name in ("year", "age")])
         found = summarise(flat(self.draws["numbers"]).reshape(-1, len(index)))
         return pd.DataFrame(found, index).reset_index()
 
     def summary(self) -> dict[str, Any]:
         """The plan in one row."""
-        final = flat(self.draws["population"])[:, -1]
-        row: dict[str, Any] = {"plan": self.plan.label}
-        for level in LEVELS:
-            row[f"p_{level}"], row[f"p_{level}_mcse"] = self.probability(level, "throughout")
-        row["p_N70_worst_year"], row["p_N70_worst_year_mcse"] = self.probability("N70", "yearly")
-        return row | {
-            "meets_objective": self.meets_objective,
-            "final_population": float(final.mean()),
-            "final_L20": float(np.quantile(final, 0.2)),
-            "mean_catch": float(self.draws["catch"].mean()),
-        }
+        return self._risks.summary()
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "population") -> "Axes":
         """The fitted and projected "population" or "pups", with 95% intervals."""
@@ -147,7 +163,7 @@ class Projection(display.Shown):
         if quantity == "population":
             low = np.quantile(flat(self.draws[quantity]), 0.2, axis=0)
             ax.plot(self.draws["year"], low, "--", color=plotting.BLUE, label="L20")
-            draw_levels(ax, float(self.forecast.n_max.mean()))
+            draw_levels(ax, float(self.forecast.reference.used.mean()))
         plotting.in_seals(ax, quantity.capitalize())
         plotting.legend(ax)
         return ax
@@ -164,12 +180,12 @@ class Projection(display.Shown):
         ]
 
 
-def draw_levels(ax: "Axes", n_max: float) -> None:
+def draw_levels(ax: "Axes", reference: float) -> None:
     for (name, share), style in zip(LEVELS.items(), ("-", "-.", ":"), strict=True):
-        ax.axhline(share * n_max, color=plotting.RED, lw=0.8, ls=style)
+        ax.axhline(share * reference, color=plotting.RED, lw=0.8, ls=style)
         ax.annotate(
             name,
-            (1, share * n_max),
+            (1, share * reference),
             (2, 0),
             ("axes fraction", "data"),
             "offset points",

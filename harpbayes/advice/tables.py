@@ -1,121 +1,123 @@
-"""Plans against assumptions, the TAC against the age mix, and multi-year schedules."""
+"""What managers choose from: plans against scenarios, the age mix, and risk against catch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice import tac
+from harpbayes.advice import control, rule, tac
+from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.plans import Plan
-from harpbayes.advice.projection import Forecast, Projection
-from harpbayes.base import cores
+from harpbayes.advice.projection import Risks
 from harpbayes.base.errors import InputError
-from harpbayes.inference.posterior import flat
-from harpbayes.presentation import display, plotting
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 PUP_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
+AS_ASSUMED = "as assumed"
+# The risk curve's catches, as shares of its largest.
+_CURVE = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1)
+# For each choice that a plans file makes: its key, and the words for true and for false.
+_CHOICES = {
+    "one_reference": ("one N70 for all draws", "each draw's own N70"),
+    "count_after_last_catch": ("counting after the last catch", "counting only before each catch"),
+    "make_up_with_older": ("unfilled quota made up with older seals", "unfilled quota left"),
+}
 
 
-def decision_table(forecast: Forecast, tried: Sequence[Plan]) -> pd.DataFrame:
-    """A row for each plan under the assumptions and under each scenario."""
+def zone_aim(forecast: Forecast) -> tac.Aim:
+    """The objective that the advice is held to."""
+    found = tac.by_the_rule(forecast)
+    recovering = found is None or found.by_recovery
+    return tac.recovering(forecast) if recovering else tac.staying(forecast)
+
+
+def recent_catch(forecast: Forecast) -> float:
+    """The mean landed catch of the hunt under quota, in the stock's recent years."""
+    stock = forecast.fit.stock
+    rows = stock.removals[stock.removals["source"] == stock.quota_source]
+    recent = rows.tail(forecast.plans.assumptions.recent_years)
+    return float((recent["pups"] + recent["older"]).mean())
+
+
+def decision_table(
+    forecast: Forecast, tried: Sequence[Plan], year: int | None = None
+) -> pd.DataFrame:
+    """A row for each plan under the assumptions and each scenario, with the advice there."""
     if not tried:
         raise InputError(f"The {forecast.plans.name} plans list no catches. Give some to compare.")
-    cases = [("as assumed", forecast)] + [
-        (name, Forecast(forecast.fit, forecast.plans.scenario(name), forecast.seed))
-        for name in forecast.plans.scenarios
-    ]
-    return pd.DataFrame(
-        {"scenario": name, **case.project(plan).summary()} for name, case in cases for plan in tried
-    )
+    cases = {AS_ASSUMED: forecast} | {n: forecast.scenario(n) for n in forecast.plans.scenarios}
+    near, rows = rule.ruling(forecast, year).tac, []
+    for name, case in cases.items():
+        advised, recovery = rule.ruling(case, year, near=near).advised, tac.recovering(case)
+        for plan in tried:
+            risks = Risks.of(plan, case)
+            row = {"scenario": name, **risks.summary()}
+            row["p_recovery"], row["p_recovery_mcse"] = recovery.chance(risks.totals, case.shape)
+            rows.append(row | {"advised": advised})
+    return pd.DataFrame(rows)
 
 
 def tac_table(
     forecast: Forecast, pup_shares: Sequence[float], pregnancy: Sequence[int | str]
 ) -> pd.DataFrame:
-    """The catch that stays above N70, by productivity and pup share (the 2014 Figure 6)."""
-
-    def row(years: int | str, share: float) -> tuple:
-        found = tac.staying_above(forecast.changed(pregnancy=years, pup_share=share))
-        name = "model" if years == "model" else f"last {years} years"
-        return name, share, found.catch, found.mcse, found.attainable
-
-    rows = cores.shared([partial(row, years, share) for years in pregnancy for share in pup_shares])
+    """The model's catch under the rule, by productivity and pup share (the 2014 Figure 6)."""
+    rows = []
+    for rates in pregnancy:
+        case, near = forecast.changed(pregnancy=rates), None
+        name = rates if isinstance(rates, str) else f"last {rates} years"
+        for share in pup_shares:
+            case.plans.assumptions.replace(pup_share=share)  # refuses what is not a share
+            found = tac.by_the_rule(case, share, near=near)
+            if found is None:
+                rows.append((name, share, 0.0, 0.0, False))
+            else:
+                rows.append((name, share, found.catch, found.mcse, found.attainable))
+                near = 1.2 * found.catch
     return pd.DataFrame(rows, columns=["pregnancy", "pup_share", "tac", "mcse", "attainable"])
 
 
-def _whole(seals: float) -> str:
-    return display.number(float(round(seals)))
+def choices(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
+    """The model's catch and the advice with each of the plans' quiet choices made the other way."""
+    base = rule.ruling(forecast, year)
+    present = forecast.plans.assumptions.to_dict() | forecast.objective.to_dict()
+    rows = [("as assumed", "", *base)]
+    for key, (on, off) in _CHOICES.items():
+        other = not present[key]
+        found = rule.ruling(forecast.changed(**{key: other}), year, near=base.tac)
+        rows.append((on if other else off, f"{key} = {str(other).lower()}", *found))
+    return pd.DataFrame(rows, columns=["choice", "key", "tac", "advised"])
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Schedule(display.Shown):
-    """A multi-year schedule beside the constant catch, to which it returns afterwards."""
+def risk_curve(forecast: Forecast, advised: float) -> pd.DataFrame:
+    """For constant catches: the chances of missing the objective, and of falling below N30."""
+    aim, herd = zone_aim(forecast), float(np.median(forecast.herd))
+    top = max(2 * advised, 1.5 * recent_catch(forecast), 0.03 * herd)
+    catches = {float(control.three_digits(np.array(top * share))) for share in _CURVE} | {advised}
 
-    faults: list[str]
-    varied: Projection
-    constant: Projection
+    def row(catch: float) -> dict[str, Any]:
+        risks = Risks.of(Plan.constant(catch), forecast)
+        return {
+            "catch": catch,
+            "landed": float(risks.landed[: forecast.objective.years].mean()),
+            "p_miss_objective": float((aim.margins(risks.totals) < 0).mean(axis=1).max()),
+            "p_below_n30": float(1 - risks.events("N30", "throughout").mean()),
+        }
 
-    @property
-    def allowed(self) -> bool:
-        return not self.faults
-
-    def table(self) -> pd.DataFrame:
-        """Mean differences from the constant catch by year, on common random numbers."""
-        years = self.varied.draws["year"].values
-        table = pd.DataFrame({"year": years, "catch": self.varied.plan.schedule(years)})
-        for name in ("population", "pups"):
-            table[f"{name}_change"] = flat(
-                self.varied.draws[name] - self.constant.draws[name]
-            ).mean(0)
-        return table
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """What the schedule costs in seals and pups (Figure 10 of the 2014 paper)."""
-        ax, table = plotting.axes(ax), self.table()
-        ax.axhline(0, color="black", lw=0.8)
-        ax.plot(table["year"], table["population_change"], color=plotting.BLUE, label="Population")
-        ax.plot(table["year"], table["pups_change"], "--", color=plotting.ORANGE, label="Pups")
-        ax.yaxis.set_major_formatter("{x:,.0f}")
-        ax.set_ylabel("Change from a constant catch (seals)")
-        plotting.by_year(ax)
-        plotting.legend(ax)
-        return ax
-
-    def describe(self) -> list[str | pd.DataFrame]:
-        change = self.table()["population_change"]
-        return [
-            *(self.faults or ["The schedule keeps to the total and to the transfer limit."]),
-            f"Above N70 with probability {self.varied.probability()}, against "
-            f"{self.constant.probability()} for {self.constant.plan.label}. The herd is at most "
-            f"{_whole(max(0.0, -change.min()))} smaller, and ends "
-            f"{_whole(abs(change.iloc[-1]))} "
-            f"{'smaller' if change.iloc[-1] < 0 else 'larger'}.",
-        ]
+    return pd.DataFrame(map(row, sorted(catches)))
 
 
-def check_schedule(forecast: Forecast, catches: Sequence[float], annual: float) -> Schedule:
-    aim, planned = forecast.plans.objective, np.array(Plan.by_year(catches).catch)
-    constant = Plan.constant(annual)
-    if len(planned) > aim.years:
-        raise InputError(f"The schedule outlasts the {aim.years} years projected. Raise years.")
-    total, most = annual * len(planned), annual * aim.transfer_limit
-    faults = [
-        f"{year}: {catch:,.0f} is over {annual + most:,.0f}, the annual TAC plus "
-        f"{aim.transfer_limit:.0%}."
-        for year, catch in zip(forecast.future.years, planned, strict=False)
-        if catch > annual + most + 0.5
-    ]
-    if planned.sum() > total + 0.5:
-        faults.append(f"The total, {planned.sum():,.0f}, is over the {total:,.0f} allowed.")
-    elif np.maximum(planned, annual - most).sum() > total + 0.5:
-        faults.append(
-            f"More than {aim.transfer_limit:.0%} of a year's TAC is moved to other years."
-        )
-    varied = Plan.by_year([*planned, annual], name="Schedule")
-    return Schedule(faults, forecast.project(varied), forecast.project(constant))
+def cross_risk(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
+    """For an ensemble: what each model's advice risks, if each model is the true one."""
+    models = {name: one for name, one in forecast.members.items() if one.fit.converged}
+    advised = {name: rule.ruling(one, year).advised for name, one in models.items()}
+    advised["ensemble"] = rule.ruling(forecast, year).advised
+    rows = []
+    for truth, one in models.items():
+        aim = zone_aim(one)
+        risks = {catch: Risks.of(Plan.constant(catch), one) for catch in set(advised.values())}
+        for name, catch in advised.items():
+            missed = (aim.margins(risks[catch].totals) < 0).mean(axis=1).max()
+            below = 1 - risks[catch].events("N30", "throughout").mean()
+            rows.append((name, catch, truth, float(missed), float(below)))
+    columns = ["advice_of", "catch", "true_model", "p_miss_objective", "p_below_n30"]
+    return pd.DataFrame(rows, columns=columns)

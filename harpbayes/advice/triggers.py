@@ -1,14 +1,16 @@
 """Whether newer data call for a reassessment (Hammill and Stenson 2014, trigger points)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice import future, rule
-from harpbayes.advice.projection import Forecast
+from harpbayes.advice import data_poor
+from harpbayes.advice.forecast import Forecast
+from harpbayes.advice.newer import Since, revisions
 from harpbayes.base.errors import InputError
-from harpbayes.model.inputs import Inputs, interpolated, wide
+from harpbayes.model.inputs import interpolated, wide
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
@@ -64,43 +66,25 @@ def _longest_run(years: pd.Series | pd.Index, ending_after: int) -> list[int]:
 class _Review:
     def __init__(self, forecast: Forecast, newer: Stock) -> None:
         self.last, self.newer = int(forecast.fit.years[-1]), newer
-        self.forecast = forecast.changed(years=int(newer.years[-1]) - self.last)
-        self.future, self.limits = self.forecast.future, forecast.plans.triggers
+        self.forecast, self.limits = forecast, forecast.plans.triggers
+        self.future = forecast.ahead(int(newer.years[-1]) - self.last)
         self.removals = self.new(newer.removals)
-        self.course = self._as_it_happened()
+        self.since = {one.fit: Since(one, newer) for one in forecast.models.values()}
 
     def new(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["year"] > self.last]
 
-    def _as_it_happened(self) -> future.Trajectory:
-        """The projection with the new years' real removals and ice."""
-        fit, herd, years = self.forecast.fit, self.future.herd, self.future.years
-        kill = self.removals.groupby("year")[["killed_pups", "killed_older"]].sum().to_numpy()
-        w = self.future.ice_survival.copy()
-        if fit.model.parts.ice:
-            known = np.isin(years, self.newer.table("ice_anomalies")["year"])
-            anomaly, share = (a[-len(years) :, None] for a in Inputs(self.newer, fit.model).ice)
-            w[known] = future.survival_on_ice(fit, anomaly, share)[known]
-        else:
-            known = np.isin(years, self.newer.table("ice")["year"])
-            w[known] = self.newer.ice_survival[years].to_numpy()[known, None]
-        # With a mid-year hunt, half of the year's mortality comes before it.
-        natural = herd.pup_after if fit.model.structure.pup_hunt == "mid-year" else 1.0
-        real = np.broadcast_to(kill[..., None], herd.kill.shape)
-        return future.run(herd._replace(kill=real, pup_before=w * natural))
+    def predicted(self, quantity: Callable[[Since], np.ndarray]) -> np.ndarray:
+        """[new year, draw], with each draw's from its own model."""
+        return self.forecast.by_draw(lambda one: quantity(self.since[one.fit]))
 
     def pregnancy(self) -> Finding:
         samples = self.new(self.newer.pregnancy)
-        samples = samples[samples["age"] >= self.forecast.fit.inputs.classes[-1]]
-        samples = samples.groupby("year")[["examined", "pregnant"]].sum()
+        mature = max(fit.inputs.classes[-1] for fit in self.since)
+        samples = samples[samples["age"] >= mature].groupby("year")[["examined", "pregnant"]].sum()
         if samples.empty:
             return None, "there are no new samples of mature females."
-        numbers, herd = self.course.numbers, self.future.herd
-        mature = herd.first_age + herd.pregnancy.shape[1] - 1
-        # The mature rates that the projection used, crowding included.
-        young = (numbers[:, herd.first_age : mature] * herd.pregnancy[:, :-1]).sum(axis=1)
-        rates = (2 * numbers[:, 0] - young) / np.maximum(numbers[:, mature:].sum(axis=1), 1)
-        rates = rates[samples.index - self.last - 1].clip(0, 1)
+        rates = self.predicted(Since.mature_rate)[samples.index - self.last - 1].clip(0, 1)
         rng = np.random.default_rng(self.forecast.seed)
         expected = rng.binomial(samples[["examined"]].to_numpy().astype(int), rates).sum(axis=0)
         tail = float((expected <= samples["pregnant"].sum()).mean())
@@ -171,31 +155,49 @@ class _Review:
         return bool(share < assumed - self.limits.pup_share_drop), text
 
     def survey_age(self, year: int) -> Finding:
-        latest = int(self.newer.surveys["year"].max())
+        latest = max(data_poor.survey_years(self.newer))
         text = f"the last survey, of {latest}, is {year - latest} years old in {year}."
-        return year - latest > rule.CURRENT_YEARS, text
+        return year - latest > data_poor.CURRENT_YEARS, text
 
     def surveys(self) -> tuple[pd.DataFrame, Finding]:
-        rows = [
-            {"year": year, **predict_survey(self.course.numbers[year - self.last - 1, 0], pups, se)}
-            for year, pups, se in self.new(self.newer.surveys).itertuples(index=False)
-        ]
+        rows = []
+        for table, what, quantity in (
+            ("surveys", "pups", Since.pups),
+            ("counts", "seals", Since.seen),
+        ):
+            for year, seen, se in self.new(self.newer.table(table)).itertuples(index=False):
+                expected = self.predicted(quantity)[year - self.last - 1]
+                if np.isfinite(expected).all():
+                    rows.append({"year": year, **predict_survey(expected, seen, se), "of": what})
         if not rows:
-            return pd.DataFrame(), (None, "there is no new survey.")
+            return pd.DataFrame(), (None, "there is no new survey that the model predicts.")
         fired = any(abs(row["percentile"] - 50) > 50 - 50 * self.limits.tail for row in rows)
         text = "; ".join(
-            f"{row['year']} found {row['observed']:,.0f} pups, at percentile "
-            f"{row['percentile']:.0f} "
-            f"of the {display.number(row['predicted'])} (SD "
-            f"{display.number(row['predicted_sd'], 2)})"
-            " predicted"
+            f"{row['year']} found {row['observed']:,.0f} {row['of']}, at percentile "
+            f"{row['percentile']:.0f} of the {display.number(row['predicted'])} (SD "
+            f"{display.number(row['predicted_sd'], 2)}) predicted"
             for row in rows
         )
         return pd.DataFrame(rows), (fired, text + ".")
 
 
+def _revised(forecast: Forecast, newer: Stock) -> Finding:
+    changes = {text: None for one in forecast.models.values() for text in revisions(one.fit, newer)}
+    if not changes:
+        return False, "the rows of the fitted years are as they were."
+    return True, f"rows of years already fitted have changed: {'; '.join(changes)}."
+
+
+def _listed(findings: dict[str, Finding], surveys: pd.DataFrame) -> Triggers:
+    words = {True: "yes", False: "no", None: "no data"}
+    rows = [(name, words[fired], text) for name, (fired, text) in findings.items()]
+    return Triggers(pd.DataFrame(rows, columns=["trigger", "fired", "finding"]), surveys)
+
+
 def review(forecast: Forecast, newer: Stock, year: int | None, deaths: float | None) -> Triggers:
-    last = forecast.fit.years[-1]
+    last, revised = forecast.fit.years[-1], _revised(forecast, newer)
+    if revised[0] and newer.years[-1] <= last:
+        return _listed({"revised data": revised}, pd.DataFrame())
     if not newer.years[0] <= last + 1 <= newer.years[-1]:
         raise InputError(
             f"{newer.name}: its catches run {display.years(newer.years)}, but the fit ends in "
@@ -213,7 +215,6 @@ def review(forecast: Forecast, newer: Stock, year: int | None, deaths: float | N
         "age mix of the catch": seen.age_mix(),
         "ageing survey": seen.survey_age(int(newer.years[-1]) + 1 if year is None else year),
         "new survey": new_survey,
+        "revised data": revised,
     }
-    words = {True: "yes", False: "no", None: "no data"}
-    rows = [(name, words[fired], text) for name, (fired, text) in findings.items()]
-    return Triggers(pd.DataFrame(rows, columns=["trigger", "fired", "finding"]), surveys)
+    return _listed(findings, surveys)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice import future, rule
+from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.plans import Plan, PlansLike, plans_for
-from harpbayes.advice.projection import Forecast
 from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, _start, printed
 from harpbayes.dynamics.step import Herd
 from harpbayes.inference.posterior import Posterior, summarise
@@ -154,8 +154,8 @@ def sensitivity(
     Draws in which the herd is lost have no relative change; `draws` counts the others.
     """
     forecast = Forecast.of(fit, plans_for(fit.stock, plans), seed)
-    plan = Plan.constant(rule.advise(forecast).advised if catch is None else catch)
-    ahead = forecast.changed(years=20).future
+    plan = Plan.constant(rule.ruling(forecast).advised if catch is None else catch)
+    ahead = future.draw_future(fit, forecast.plans.assumptions, 20, forecast.seed)
     herd = ahead.herd._replace(kill=ahead.run(plan.schedule(ahead.years))[0].asked)
     reference = future.run(herd).numbers.sum(axis=1)
     rows = []

@@ -167,7 +167,7 @@ def _hammill_2014() -> Found:
         "mature pregnancy, last 10 years": float(fit.posterior["pregnancy"][..., -10:, -1].mean()),
         "total 2018 at 1.1 million a year": float(heavy["population"].mean()),
         "pups 2018 at 1.1 million a year": float(heavy["pups"].mean()),
-        "TAC": fit.tac("dfo-2014").catch,
+        "TAC for 20 years": fit.tac("dfo-2014", years=20).catch,
         "probability above N70, 20 years at 300,000": fit.project(300_000, "dfo-2014", years=20)
         .probability()
         .value,

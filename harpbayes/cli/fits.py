@@ -170,11 +170,9 @@ def project(arguments: Namespace) -> int:
         "numbers_at_age": projection.numbers_at_age(),
         "assumptions": projection.assumptions,
     }
-    levels = rule.reference_levels(forecast)
     outputs.summary["seed"] = forecast.seed
-    outputs.summary["advice"] = dict(
-        zip(levels["level"].str.lower(), levels["mean"], strict=True)
-    ) | {
+    outputs.summary["advice"] = rule.levels_by_key(forecast) | {
+        "landed": projection.summary()["mean_catch"],
         "plans": [projection.summary()],
         "assumptions": plans.to_dict(),
     }

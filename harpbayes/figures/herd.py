@@ -106,7 +106,7 @@ def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> 
             label=plotting.label(plan.plan.label),
             **style,
         )
-    draw_levels(total, float(forecast.n_max.mean()))
+    draw_levels(total, float(forecast.reference.used.mean()))
     plotting.in_seals(total, "Population")
     plotting.in_seals(born, "Pups born")
     above.axhline(forecast.plans.objective.probability, color="black", lw=0.8, ls=":")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes import __version__
-from harpbayes.advice.rule import Advice
+from harpbayes.advice.answer import Advice
 from harpbayes.advice.triggers import Triggers
 from harpbayes.base.files import PathLike, staged, write_csv
 from harpbayes.checks import Check
@@ -74,6 +74,7 @@ class Outputs:
             "projections": pd.concat(by_plan, names=["plan"]).reset_index("plan"),
             "decision_table": advice.decision_table,
             "assumptions": advice.assumptions,
+            "choices": advice.choices,
         }
         if advice.catch_options is not None:
             self.tables["catch_options"] = advice.catch_options

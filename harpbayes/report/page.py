@@ -15,8 +15,9 @@ import pandas as pd
 
 from harpbayes import figures
 from harpbayes.advice import tables
+from harpbayes.advice.answer import Advice
 from harpbayes.advice.chance import Chance
-from harpbayes.advice.rule import Advice
+from harpbayes.advice.schedule import Schedule, check_schedule
 from harpbayes.advice.triggers import Triggers
 from harpbayes.base import cores
 from harpbayes.base.files import PathLike, atomic
@@ -36,7 +37,7 @@ class Contents:
     advice: Advice
     checks: Mapping[str, Check]
     tac_table: pd.DataFrame | None
-    schedule: tables.Schedule | None
+    schedule: Schedule | None
     triggers: Triggers | None = None
 
     @classmethod
@@ -44,7 +45,7 @@ class Contents:
         cls,
         advice: Advice,
         checks: Mapping[str, Check],
-        schedule: tables.Schedule | None = None,
+        schedule: Schedule | None = None,
         triggers: Triggers | None = None,
     ) -> "Contents":
         """Adds the TAC by age mix and, unless one is given, the most front-loaded schedule."""
@@ -56,7 +57,7 @@ class Contents:
             by_share = tables.tac_table(forecast, shares, (10, 5) if sampled else ("model",))
         if schedule is None and advice.advised > 0 and aim.years > _SCHEDULE_YEARS:
             catches = [advice.advised * (1 + sign * aim.transfer_limit) for sign in (1, 0, -1)]
-            schedule = tables.check_schedule(forecast, catches, advice.advised)
+            schedule = check_schedule(forecast, catches, advice.advised)
         return cls(advice, checks, by_share, schedule, triggers)
 
 

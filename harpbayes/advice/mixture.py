@@ -1,0 +1,128 @@
+"""Several models' draws as one set, in which each draw keeps its own model's dynamics."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from harpbayes.advice.hunts import FutureHunt
+from harpbayes.advice.interim import Future
+from harpbayes.inference.posterior import Posterior
+from harpbayes.model.inputs import fold
+
+
+class Mixture(Posterior):
+    """A posterior each of whose draws is one of a member's, as its `mixture` group records."""
+
+    @property
+    def members(self) -> Mapping[str, Posterior]:
+        """Each member's own fit, by name."""
+        raise NotImplementedError
+
+    @cached_property
+    def sources(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each member that has draws here: their places, and which of its own they are."""
+        member, draw = (self.group("mixture")[n].values.ravel() for n in ("member", "own_draw"))
+        return {
+            name: (np.flatnonzero(member == index), draw[member == index])
+            for index, name in enumerate(self.members)
+            if (member == index).any()
+        }
+
+
+def gather(parts: Sequence[np.ndarray], places: Sequence[np.ndarray]) -> np.ndarray:
+    """One array [..., draw], with each part's draws at their places."""
+    whole = np.empty((*parts[0].shape[:-1], sum(map(len, places))), np.result_type(*parts))
+    for part, at in zip(parts, places, strict=True):
+        whole[..., at] = part
+    return whole
+
+
+def _same_ages(parts: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Arrays [..., age, draw], each folded to the youngest of their plus groups."""
+    oldest = min(part.shape[-2] for part in parts) - 1
+    return [fold(part.swapaxes(-1, -2), oldest).swapaxes(-1, -2) for part in parts]
+
+
+class MixedHerd(NamedTuple):
+    start: np.ndarray
+    kill: np.ndarray
+
+
+class MixedTrajectory(NamedTuple):
+    numbers: np.ndarray | None
+    totals: np.ndarray
+    taken: np.ndarray
+
+
+@dataclass(frozen=True)
+class MixedFuture:
+    """Members' futures side by side, which run as one."""
+
+    names: Sequence[str]
+    futures: Sequence[Future]
+    places: Sequence[np.ndarray]
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.futures[0].years
+
+    @property
+    def quota(self) -> FutureHunt:
+        return self.futures[0].quota
+
+    @property
+    def others(self) -> list[FutureHunt]:
+        return self.futures[0].others
+
+    @cached_property
+    def overrun(self) -> np.ndarray:
+        return gather([future.overrun for future in self.futures], self.places)
+
+    @cached_property
+    def killed_per_landed(self) -> np.ndarray:
+        return gather([future.killed_per_landed for future in self.futures], self.places)
+
+    @cached_property
+    def herd(self) -> MixedHerd:
+        starts = _same_ages([future.herd.start for future in self.futures])
+        kills = [future.herd.kill for future in self.futures]
+        return MixedHerd(gather(starts, self.places), gather(kills, self.places))
+
+    @property
+    def assumed(self) -> pd.DataFrame:
+        """Each assumption once, with the models that make it."""
+        tables = {n: f.assumed for n, f in zip(self.names, self.futures, strict=True)}
+        rows = pd.concat(tables, names=["models"]).reset_index("models")
+        named = rows.groupby(["quantity", "assumed", "source"], sort=False)["models"].agg(
+            lambda names: "all" if len(names) == len(self.names) else ", ".join(names)
+        )
+        return named.reset_index()
+
+    def take(self, draws: np.ndarray) -> "MixedFuture":
+        names, futures, places = [], [], []
+        for name, future, at in zip(self.names, self.futures, self.places, strict=True):
+            if len(chosen := np.flatnonzero(np.isin(draws, at))):
+                names.append(name)
+                futures.append(future.take(np.searchsorted(at, draws[chosen])))
+                places.append(chosen)
+        return MixedFuture(names, futures, places)
+
+    def run(
+        self, catch: np.ndarray, pup_share: float | None = None, *, ages: bool = True
+    ) -> tuple[MixedTrajectory, np.ndarray]:
+        share = self.quota.pup_share if pup_share is None else pup_share
+        courses, landed = zip(
+            *(
+                future.run(catch if catch.ndim == 1 else catch[:, at], share, ages=ages)
+                for future, at in zip(self.futures, self.places, strict=True)
+            ),
+            strict=True,
+        )
+        numbers = gather(_same_ages([c.numbers for c in courses]), self.places) if ages else None
+        totals = gather([course.totals for course in courses], self.places)
+        taken = gather([course.taken for course in courses], self.places)
+        return MixedTrajectory(numbers, totals, taken), gather(landed, self.places)
