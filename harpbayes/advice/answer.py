@@ -28,7 +28,7 @@ class Advice(display.Shown):
     tac : TAC or None
         The model's catch, and None under closure.
     recovery : TAC or None
-        The same, for a Healthy herd so near N70 that the Cautious Zone's objective sets its catch.
+        The same, for a Healthy herd whose catch the Cautious Zone's objective sets.
     zone : str
         Where the median herd stands among N30, N50 and N70. `zone_name` is the strategy's name for
         that, `zones` has each zone's probability, and `above` that of being above each level.
@@ -203,8 +203,9 @@ class Advice(display.Shown):
         said += [self.data_reason, *self.both_catches]
         if self.recovery is not None:
             said.append(
-                "The herd is so near N70 that it is given the Cautious Zone's objective: otherwise "
-                "a smaller herd would be allowed more."
+                f"The Healthy Zone's objective allows {tac.staying_above(self.forecast).catch:,.0f}"
+                ", which is less than a herd below N70 could get. So that a smaller herd never "
+                "gets more, the Cautious Zone's objective applies."
             )
         if self.tac is not None:
             said.append(str(self.tac).replace(f" {tac.NO_AGE_MIX}", ""))

@@ -86,10 +86,15 @@ def years_needed(objective: Objective, recovery_years: np.ndarray | int) -> int:
     return max(objective.years, recovered) + objective.count_after_last_catch
 
 
+def _as_read(judged: np.ndarray, objective: Objective) -> np.ndarray:
+    """Margins over N70: one for all of these years together, or one for each."""
+    margins = judged - LEVELS["N70"]
+    return margins.min(axis=0, keepdims=True) if objective.reading == "throughout" else margins
+
+
 def staying(depletion: np.ndarray, objective: Objective) -> np.ndarray:
     """Margins over N70 [condition, ...] for the Healthy Zone's objective, from [year, ...]."""
-    judged = depletion[: objective.years + objective.count_after_last_catch] - LEVELS["N70"]
-    return judged.min(axis=0, keepdims=True) if objective.reading == "throughout" else judged
+    return _as_read(depletion[: objective.years + objective.count_after_last_catch], objective)
 
 
 def recovering(
@@ -98,7 +103,7 @@ def recovering(
     """The same for the Cautious Zone's: above N70 in the year of recovery, and in each held."""
     first = np.broadcast_to(recovery_years, depletion.shape[1:]) - 1
     later = np.arange(years_held(objective, recovery_years) + 1) + objective.count_after_last_catch
-    return np.take_along_axis(depletion, np.add.outer(later, first), axis=0) - LEVELS["N70"]
+    return _as_read(np.take_along_axis(depletion, np.add.outer(later, first), axis=0), objective)
 
 
 def slack(margins: np.ndarray, probability: float) -> np.ndarray:

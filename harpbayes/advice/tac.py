@@ -109,7 +109,7 @@ def recovering(forecast: Forecast) -> Aim:
     if objective.recovery_generations is not None:
         words += f" ({objective.recovery_generations:g} generations)"
     if held := control.years_held(objective, years):
-        words += f", and in each of the {held} after"
+        words += f", and for {held} years after"
     return Aim(
         words,
         objective.probability,

@@ -155,7 +155,7 @@ def sensitivity(
     """
     forecast = Forecast.of(fit, plans_for(fit.stock, plans), seed)
     plan = Plan.constant(rule.ruling(forecast).advised if catch is None else catch)
-    ahead = future.draw_future(fit, forecast.plans.assumptions, 20, forecast.seed)
+    ahead: Any = forecast.ahead(20)
     herd = ahead.herd._replace(kill=ahead.run(plan.schedule(ahead.years))[0].asked)
     reference = future.run(herd).numbers.sum(axis=1)
     rows = []

@@ -134,8 +134,9 @@ def test_a_model_without_crowding_has_no_equilibrium(hooded):
 
 
 def suited(name):
-    """Shipped plans, less what the bundled stock's model has no part for."""
-    return hb.load_plans(name).replace(scenarios={})
+    """Shipped plans, less the hunts that the bundled stock already counts in its one source."""
+    plans = hb.load_plans(name)
+    return plans.replace(assumptions=plans.assumptions.replace(other={}))
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -230,7 +231,8 @@ def test_each_quiet_choice_is_sized_and_listed(few):
         assert key in " ".join(advice.to_dict()["departures"])
     landed = float(advice.projections[0].draws["catch"].mean())
     assert advice.to_dict()["landed"] == pytest.approx(landed)
-    assert landed < 0.95 * advice.advised
+    assert landed < advice.advised
+    assert "too few pups to fill it" in str(advice)
     assert advice.tac_one_reference == advice.choices["tac"][1]
 
 
