@@ -106,7 +106,7 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
                 f"{path}: {error}. Write it as TOML: text in straight quotes, and numbers with a "
-                "decimal point and no spaces or commas."
+                "decimal point and no spaces or commas. In a path, write / for a backslash."
             ) from None
         return cls.parse(keys, str(path), text)
 

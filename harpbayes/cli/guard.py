@@ -67,7 +67,7 @@ def stock_target(arguments: Namespace, target: Path, source: str | None) -> None
     if arguments.force or not target.exists():
         return
     if source and source not in named.catalogue():
-        read = Path(source).parent if Path(source).name.lower() == "stock.toml" else Path(source)
+        read = Path(source).parent if source.lower().endswith(".toml") else Path(source)
         if read.exists() and read.samefile(target):
             raise InputError(f"{target}: this is the stock that is being read. {CURE}")
     refuse(export.foreign_files(target))

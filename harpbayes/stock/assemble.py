@@ -7,17 +7,23 @@ from harpbayes.presentation import display
 from harpbayes.stock import rules
 from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings
+from harpbayes.stock.slips import find_slips
 from harpbayes.stock.stock import Stock, frame
+from harpbayes.stock.subtotals import without_subtotals
 
 
 @dataclass
 class Draft:
-    """What a layout has read: rows for some of the tidy tables, and where each table was."""
+    """What a layout has read: rows for some of the tidy tables, and where each table was.
+
+    `cures` say how a table that is lacking might be read from a file that is there.
+    """
 
     origin: str
     settings: StockSettings
     tables: dict[str, list[Row]] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
+    cures: dict[str, str] = field(default_factory=dict)
 
 
 def assemble(draft: Draft, log: Log) -> Stock:
@@ -26,12 +32,15 @@ def assemble(draft: Draft, log: Log) -> Stock:
         rows = draft.tables.get(name, [])
         if name == "removals":
             rows = rules.complete_removals(rows, log)
+            rows = without_subtotals(rows, "source", ("pups", "older"), log)
         elif name == "pregnancy":
             rows = rules.complete_pregnancy(rows, draft.settings.effective_sample_size, log)
         elif name in ESTIMATES:
             rows = rules.complete_surveys(rows, ESTIMATES[name], log)
         else:
             rows = rules.complete_simple(name, rows, log)
+        if name == "whelping":
+            rows = without_subtotals(rows, "area", ("births",), log)
         rules.no_duplicates(name, rows, log)
         tables[name] = rows
 
@@ -64,7 +73,8 @@ def _require(draft: Draft, tables: dict[str, list[Row]], log: Log) -> None:
         cures = (f"{name}, with the columns {', '.join(TABLES[name].kept)}" for name in names)
         log.refuse(
             places[0] if places else draft.origin,
-            f"there are no {names[0]} rows. Add a table named {'; or '.join(cures)}.",
+            f"there are no {names[0]} rows. Add a table named {'; or '.join(cures)}."
+            + next((f" {draft.cures[name]}" for name in names if name in draft.cures), ""),
         )
     for name, other in (("fecundity", "maturity"), ("maturity", "fecundity")):
         lacking = not (tables[other] or tables["pregnancy"])
@@ -97,6 +107,4 @@ def _cross_check(tables: dict[str, list[Row]], span: range, sources: list[str], 
         ages = range(1, max(row["age"] for row in tables["maturity"]) + 1)
         rules.no_gaps(rows, "age", ages, f"the maturity of {year}", log)
     rules.every_area(tables["whelping"], log)
-    for name, column in ESTIMATES.items():
-        rules.odd_surveys(tables[name], column, log)
-    rules.odd_pregnancy(tables["pregnancy"], log)
+    find_slips(tables, log)

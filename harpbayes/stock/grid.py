@@ -1,23 +1,21 @@
 """A file, sheet or DataFrame as numbered rows of cells, before any meaning is given to them."""
 
 import csv
-import io
+import itertools
 import re
 import unicodedata
-import warnings
-import zipfile
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
 from typing import Any
 
 import pandas as pd
 
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
-from harpbayes.base.files import FORMULA, read_bytes, read_text
+from harpbayes.base.files import FORMULA, read_text
 from harpbayes.stock.log import Place
 
-WORKBOOKS = (".xlsx", ".xlsm")
 _MISSING = {
     "",
     "na",
@@ -36,27 +34,68 @@ _MISSING = {
 }
 # A spreadsheet's error value, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
-_MOST_COLUMNS = limits.YEARS + 50
+MOST_COLUMNS = limits.YEARS + 50
+
+
+class Uncalculated:
+    """A workbook's formula that has no result."""
+
+    def __str__(self) -> str:
+        return "a formula with no saved value"
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A number in a workbook's merged cells, as it stands in all but the first of them."""
+
+    value: Any
+    span: str
+
+    def __str__(self) -> str:
+        return str(self.value)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows that hold something, each with its number in the file. A missing cell is None."""
+    """Rows that hold something, each with its number in the file. A missing cell is None.
+
+    `cautions` are for whoever uses the grid. In one that is turned `across`, a row's number is
+    that of the file's column.
+    """
 
     place: Place
     rows: list[tuple[int, list[Any]]]
     delimiter: str = ""
+    comments: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    across: bool = False
+
+    def at(self, number: int) -> Place:
+        return self.place._replace(column=number) if self.across else self.place.at(number)
 
     def transposed(self) -> "Grid":
-        width = max((len(cells) for _, cells in self.rows), default=0)
-        padded = [cells + [None] * (width - len(cells)) for _, cells in self.rows]
-        columns = enumerate((list(column) for column in zip(*padded, strict=True)), start=1)
-        return Grid(self.place, [(n, cells) for n, cells in columns if _filled(cells)])
+        """Turned, so that years that run across run down. Titles become comments."""
+        rows = [cells for _, cells in self.rows if _filled(cells[1:])]
+        columns = enumerate(map(list, itertools.zip_longest(*rows)), start=1)
+        turned = [(n, cells) for n, cells in columns if _filled(cells)]
+        return replace(self, rows=turned, delimiter="", comments=tuple(self.titles()), across=True)
+
+    def titles(self) -> list[str]:
+        """The comments, and the titles and footnotes: rows of one text."""
+        filled = ([cell for cell in cells if cell is not None] for _, cells in self.rows)
+        lone = [cells[0] for cells in filled if len(cells) == 1 and isinstance(cells[0], str)]
+        return [*self.comments, *lone]
+
+    def words(self) -> list[str]:
+        """The names of the file and sheet, the comments, and every cell that has a letter."""
+        cells = (cell for _, cells in self.rows for cell in cells if isinstance(cell, str))
+        worded = filter(re.compile(r"[^\W\d]").search, dict.fromkeys(cells))
+        return [PurePath(self.place.file).stem, self.place.sheet, *self.comments, *worded]
 
 
 def key(name: Any) -> str:
     """A name without its case, accents, spaces and punctuation."""
-    return re.sub(r"[^a-z0-9+%]", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    return re.sub(r"[^\w+%]|_", "", unicodedata.normalize("NFKD", str(name)).casefold())
 
 
 def _cell(value: Any) -> Any:
@@ -76,15 +115,17 @@ def _filled(cells: list[Any]) -> bool:
     return any(cell is not None for cell in cells)
 
 
-def _grid(place: Place, rows: Any, delimiter: str = "") -> Grid:
-    kept = []
+def make_grid(place: Place, rows: Iterable[tuple[int, list[Any]]], delimiter: str = "") -> Grid:
+    kept, comments = [], []
     for number, raw in rows:
-        cells = [_cell(value) for value in raw[:_MOST_COLUMNS]]
-        if _filled(cells) and not _COMMENT.match(str(cells[0])):
+        cells = [_cell(value) for value in raw[:MOST_COLUMNS]]
+        if _filled(cells) and _COMMENT.match(str(cells[0])):
+            comments.append(" ".join(str(cell) for cell in cells if cell is not None))
+        elif _filled(cells):
             kept.append((number, cells))
         if len(kept) > limits.ROWS:
             raise InputError(f"{place}: over the limit of {limits.ROWS:,} rows. Shorten the table.")
-    return Grid(place, kept, delimiter)
+    return Grid(place, kept, delimiter, tuple(comments))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -101,10 +142,10 @@ def read_delimited(path: Path, delimiter: str | None = None) -> Grid:
     lines = text.split("\n")
     delimiter = delimiter or _delimiter(lines)
     # A quotation mark in a comment must not open a quoted cell.
-    bare = ("\n" if _COMMENT.match(line) else line + "\n" for line in lines)
+    bare = ((line.replace('"', "") if _COMMENT.match(line) else line) + "\n" for line in lines)
     reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
-        return _grid(Place(str(path)), ((reader.line_num, row) for row in reader), delimiter)
+        return make_grid(Place(str(path)), ((reader.line_num, row) for row in reader), delimiter)
     except csv.Error as error:
         raise InputError(
             f"{path}, row {reader.line_num}: {error}. Look for an unclosed quotation mark."
@@ -113,58 +154,15 @@ def read_delimited(path: Path, delimiter: str | None = None) -> Grid:
 
 def read_spaced(path: Path) -> Grid:
     """A file of cells parted by white space, with # comments."""
-    lines = enumerate(read_text(path).split("\n"), start=1)
+    text = read_text(path)
+    lines = enumerate(text.split("\n"), start=1)
     cells = ((n, re.findall(r"[^ \t;\f]+", line.split("#")[0])) for n, line in lines)
-    return _grid(Place(str(path)), cells)
-
-
-def is_workbook(path: Path) -> bool:
-    return path.suffix.lower() in WORKBOOKS or zipfile.is_zipfile(path)
-
-
-def read_workbook(path: Path) -> dict[str, Grid]:
-    import openpyxl
-
-    raw = io.BytesIO(read_bytes(path))
-    try:
-        if sum(item.file_size for item in zipfile.ZipFile(raw).infolist()) > 5 * limits.FILE_BYTES:
-            raise InputError(f"{path}: the workbook unpacks to over 100 MB. Keep only the tables.")
-        with warnings.catch_warnings(action="ignore"):
-            values = openpyxl.load_workbook(raw, data_only=True)
-            formulas = openpyxl.load_workbook(raw)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error of its own for a damaged file
-        raise InputError(
-            f"{path}: this is not a readable workbook ({error}). Save it again as .xlsx."
-        ) from None
-    return {
-        sheet.title: _sheet(Place(str(path), None, sheet.title), sheet, formulas[sheet.title])
-        for sheet in values.worksheets
-    }
-
-
-def _sheet(place: Place, sheet: Any, formulas: Any) -> Grid:
-    rows: dict[int, dict[int, Any]] = {}
-    # Only the cells that exist: a stray format can stretch a sheet to a million rows.
-    for (row, column), cell in formulas._cells.items():
-        value = sheet.cell(row, column).value
-        if value is None and cell.data_type == "f" and sheet.cell(row, column).data_type == "n":
-            value = "a formula with no saved value"
-        if value is not None and column <= _MOST_COLUMNS:
-            rows.setdefault(row, {})[column] = value
-    for span in sheet.merged_cells.ranges:
-        # A year merged down its rows belongs to each of them.
-        top = rows.get(span.min_row, {}).get(span.min_col)
-        for row in rows:
-            if span.min_row < row <= span.max_row:
-                rows[row][span.min_col] = top
-    filled = ((n, [rows[n].get(c + 1) for c in range(max(rows[n]))]) for n in sorted(rows))
-    return _grid(place, filled)
+    return replace(make_grid(Place(str(path)), cells), comments=tuple(re.findall("#.*", text)))
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Grid:
     """Row numbers count from 1, below the header."""
-    flat = frame.reset_index(drop=not any(frame.index.names))
+    named = [level for level in frame.index.names if level and level not in frame.columns]
+    flat = frame.reset_index(level=named) if named else frame
     rows = [list(flat.columns), *flat.astype(object).to_numpy().tolist()]
-    return _grid(Place(f"the {name} table"), enumerate(rows))
+    return make_grid(Place(f"the {name} table"), enumerate(rows))

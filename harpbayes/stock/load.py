@@ -1,22 +1,28 @@
 """One way in for every layout."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import pandas as pd
 
 from harpbayes.base.errors import DataWarning, InputError
-from harpbayes.base.files import PathLike
+from harpbayes.base.files import PathLike, read_text
 from harpbayes.base.settings import suggest
-from harpbayes.stock import declared, named
+from harpbayes.stock import declared, headed, hints, named
 from harpbayes.stock.assemble import Draft, assemble
-from harpbayes.stock.grid import is_workbook
+from harpbayes.stock.declared import StockFile
+from harpbayes.stock.folder import Folder
+from harpbayes.stock.grid import Grid
 from harpbayes.stock.layouts import LAYOUTS, tidy
-from harpbayes.stock.log import Log
-from harpbayes.stock.schema import StockSettings
+from harpbayes.stock.log import Log, Place, Row
+from harpbayes.stock.schema import TABLES, table_named
+from harpbayes.stock.stated import with_files
 from harpbayes.stock.stock import Stock
+from harpbayes.stock.workbook import is_workbook, read_workbook
 
 type StockLike = Stock | PathLike | Mapping[str, pd.DataFrame]
 
@@ -24,8 +30,36 @@ type StockLike = Stock | PathLike | Mapping[str, pd.DataFrame]
 def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
     """Read and check a stock.
 
-    `source` is a name (the bundled stock if None), a folder in any known layout, a workbook,
-    or a mapping from table names to DataFrames. Keywords override those of stock.toml.
+    Parameters
+    ----------
+    source : str, path, Stock or dict, optional
+        A name (see ``harpbayes data``), a folder in any known layout, a stock.toml, a workbook,
+        or a mapping from table names to DataFrames. By default, the bundled stock.
+    **settings
+        Keys of stock.toml, which replace the stock's own: `name`, `credit`, `status`,
+        `assumptions`, `quota_source`, `effective_sample_size`, `model`, `weights`, `plans`,
+        `priors` and `when_uninformative`.
+
+    Returns
+    -------
+    Stock
+
+    Raises
+    ------
+    InputError
+        With every problem that was found, each with its file, row and cure.
+
+    Warns
+    -----
+    DataWarning
+        Of what was read but looks wrong, and of what was passed over.
+
+    Examples
+    --------
+    >>> import harpbayes as hb
+    >>> stock = hb.load_stock("nw-atlantic-1990")
+    >>> len(stock.surveys), int(stock.years[-1])
+    (6, 1990)
     """
     if isinstance(source, Stock):
         if not settings:
@@ -48,23 +82,42 @@ def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
 
 
 def _read_named(name: str, log: Log) -> Draft:
-    folder, entry = named.fetch(name), named.catalogue()[name]
-    stated = declared.StockFile.parse(named.settings(name), f"the named stock {name}")
-    if {"removals", "surveys"} <= stated.tables.keys():
-        draft = Draft(str(folder), StockSettings())
-    else:
-        draft = _read_path(folder, log)
-    for table, parts in stated.tables.items():
-        draft.tables[table] = []
-        for part in parts:
-            if grid := declared.grid_of(folder, part, log):
-                draft.tables[table] += declared.read_part(table, part, grid, log)
+    path, entry = named.fetch(name), named.catalogue()[name]
+    # Only its own files, whatever else has come to be in the cache.
+    folder = Folder(path, [path / file for file in named.files(name)] or _listed(path))
+    stated = StockFile.parse(named.settings(name), f"the named stock {name}")
+    own = _settings_file(folder)
+    draft = _read_folder(folder, _stated(own, log) if own else stated, log)
+    draft.settings = stated.over(draft.settings)
     for correction in entry.get("corrections", []):
         for row in draft.tables[correction["table"]]:
             if correction["where"].items() <= row.items():
                 row.update(correction["set"])
-    draft.settings = stated.over(draft.settings)
     return draft
+
+
+def _listed(path: Path) -> list[Path]:
+    try:
+        # Hidden files, and the lock files that spreadsheets leave, are nobody's data.
+        return sorted(p for p in path.iterdir() if p.is_file() and p.name[0] not in ".~")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Make the folder readable.") from None
+
+
+def _settings_file(folder: Folder) -> Path | None:
+    # Notepad adds .txt to a name, and Windows hides that it has.
+    return next(iter(folder.matching("stock.toml") + folder.matching("stock.toml.txt")), None)
+
+
+def _stated(path: Path, log: Log) -> StockFile:
+    try:
+        return with_files(StockFile.read(path), Place(str(path)), log)
+    except InputError as error:
+        # The tables' own problems are worth hearing too, unless this file says where they are.
+        if re.search(r"^[\s\[]*tables\b", read_text(path), re.MULTILINE):
+            raise
+        log.problems += error.problems
+        return StockFile()
 
 
 def _read_path(path: Path, log: Log) -> Draft:
@@ -72,20 +125,76 @@ def _read_path(path: Path, log: Log) -> Draft:
         cure = suggest(str(path), named.catalogue())
         raise InputError(f"{path}: no stock has this name or path. {cure}")
     if path.is_file() and is_workbook(path):
-        return tidy.read_book(path, log)
-    if path.is_file() and path.name.lower() != "stock.toml":
+        return tidy.read_sheets(path, read_workbook(path), log, None)
+    if not path.is_dir() and path.suffix.lower() != ".toml":
         raise InputError(
-            f"{path}: a stock is several tables. Give the folder that holds them, or one .xlsx "
-            "workbook (save an .xls or .ods file as .xlsx)."
+            f"{path}: a stock is several tables. Give the folder that holds them, its stock.toml, "
+            "or one .xlsx workbook (save an .xls or .ods file as .xlsx)."
         )
-    folder = path if path.is_dir() else path.parent
-    # Hidden files, and the lock files that spreadsheets leave, are nobody's data.
-    files = sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
-    for layout in LAYOUTS:
-        if layout.recognises(files):
-            return layout.read(folder, files, log)
-    raise InputError(
-        f"{folder}: the folder is in no known layout. Expected one of: "
-        f"{'; '.join(layout.EXPECTS for layout in LAYOUTS)}. "
-        "'harpbayes data template FOLDER' writes an example."
-    )
+    home = path if path.is_dir() else path.parent
+    folder = Folder(home, _listed(home))
+    settings = _settings_file(folder) if path.is_dir() else path
+    stated = _stated(settings, log) if settings else StockFile()
+    if "removals" not in stated.tables and (cure := hints.published(home, folder.files)):
+        raise InputError(cure)
+    return _read_folder(folder, stated, log)
+
+
+def _layout(folder: Folder, stated: StockFile) -> ModuleType | None:
+    """The other program whose folder this is, or None for the tidy form."""
+    tables = {*stated.tables, *(table_named(path.stem) for path in tidy.files(folder))}
+    # Beside a whole tidy stock, one file of another program's is a spare.
+    needed = 2 if tidy.is_whole(tables) else 1
+    layout = next((each for each in LAYOUTS if each.evidence(folder) >= needed), None)
+    if layout is None and not tables:
+        raise InputError(
+            f"{folder.path}: the folder is in no known layout. Expected one of: "
+            f"{'; '.join(each.EXPECTS for each in (*LAYOUTS, tidy))}. "
+            "'harpbayes data template FOLDER' writes an example."
+        )
+    return layout
+
+
+def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
+    layout = _layout(folder, stated)
+    roles = layout.ROLES if layout else {}
+    tables: dict[str, list[Row]] = {}
+    places: dict[str, Place] = {}
+    for name, parts in stated.tables.items():
+        grids = [declared.grid_of(folder.path, part) for part in parts]
+        if name in roles and len(parts) == 1 and parts[0].is_bare and not _is_tidy(name, grids[0]):
+            folder.chosen[name] = grids[0].place
+        elif name not in TABLES:
+            log.refuse(
+                str(folder.path), f"this layout has no {name} file. Take it out of stock.toml."
+            )
+        else:
+            tables[name] = []
+            for part, grid in zip(parts, grids, strict=True):
+                tables[name] += declared.read_part(name, part, grid, log)
+                places[name] = grid.place
+                folder.used.add(grid.place)
+    folder.taken |= set(tables)
+    draft = (layout or tidy).read(folder, log)
+    draft.tables |= tables
+    draft.places |= places
+    draft.settings = stated.over(draft.settings)
+    if layout:
+        _unread(folder, draft, log)
+    return draft
+
+
+def _is_tidy(name: str, grid: Grid) -> bool:
+    return name in TABLES and headed.holds(headed.upright(grid, TABLES[name].columns), name)
+
+
+def _unread(folder: Folder, draft: Draft, log: Log) -> None:
+    """Tidy tables beside another program's files count only if stock.toml names them."""
+    read = {place.file for place in (*draft.places.values(), *folder.used)}
+    for path in tidy.files(folder):
+        name = table_named(path.stem)
+        if name and name not in folder.taken and str(path) not in read:
+            place = Place(str(path))
+            log.warn(
+                place, f"this is not used. To use it, {hints.ADD}:{hints.lines_like(name, place)}"
+            )

@@ -44,6 +44,11 @@ def _repositories(name: str) -> list[dict[str, Any]]:
     return [entry, *entry.get("also", [])] if "files" in entry else []
 
 
+def files(name: str) -> list[str]:
+    """The files that are downloaded for a stock; none if it is bundled."""
+    return sorted(file for repository in _repositories(name) for file in repository["files"])
+
+
 def _published(raw: bytes, checksum: str) -> bytes | None:
     """The file as it was published, if `raw` is that. Git on Windows changes its line ends."""
     plain = raw.replace(b"\r\n", b"\n")
@@ -98,7 +103,7 @@ def fetch(name: str) -> Path:
     """The folder of a named stock, downloading whatever the cache lacks or holds damaged."""
     if not _repositories(name):
         return bundled("data", name)
-    wanted = [(r, *pair) for r in _repositories(name) for pair in r["files"].items()]
+    wanted = [(r, file, sha) for r in _repositories(name) for file, sha in r["files"].items()]
     for folder in _folders(name):
         if all(_find([folder / file], checksum) is not None for _, file, checksum in wanted):
             return folder

@@ -40,6 +40,14 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
     return seen.pop() if len(seen) == 1 else None
 
 
+def whole_mark(text: str) -> str | None:
+    """The decimal mark under which an ambiguous number is whole, if only one makes it so."""
+    either = _EITHER.fullmatch(text)
+    if either is None or text.endswith("000"):
+        return None
+    return "," if either[1] == "." else "."
+
+
 def parse(cell: Any, mark: str | None, *, small: bool = False) -> float:
     """Read a cell, or raise ValueError with the cause and the cure.
 

@@ -1,8 +1,6 @@
 """What each table must satisfy. Wrong rows are refused; odd ones get a warning."""
 
-import itertools
 import math
-import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -14,11 +12,6 @@ from harpbayes.stock.log import Log, Row
 from harpbayes.stock.schema import TABLES
 
 type Rows = list[Row]
-
-# A year's true pregnancy rate scatters about its neighbours' like a sample of this many.
-_YEARLY_CONCENTRATION = 12
-_ODD_TAIL = 1e-3
-_ODD_RATIO = 20
 
 
 def grouped(rows: Iterable[Row], column: str) -> dict[Any, Rows]:
@@ -92,10 +85,17 @@ def complete_surveys(rows: Rows, column: str, log: Log) -> Rows:
         pups, se, cv = (row.get(name) for name in (column, "se", "cv"))
         if pups is None and se is None and cv is None:
             continue
-        if not pups:
-            log.unreadable(row.place, "the estimate is blank or zero. Give it, or remove the row.")
+        year = row["year"]
+        if pups is None:
+            what = (
+                f"{year} has a standard error but no estimate. Give the estimate, or remove both."
+            )
+            log.unreadable(row.place, what)
+        elif not pups:
+            what = f"the estimate of {year} is zero. If there was no survey, leave it blank."
+            log.unreadable(row.place, what)
         elif se is None and cv is None:
-            log.unreadable(row.place, "the survey has no standard error. Give se or cv.")
+            log.unreadable(row.place, f"the survey of {year} has no standard error. Give se or cv.")
         elif not (cv if se is None else se):
             log.unreadable(row.place, "the standard error is zero. Give a positive se or cv.")
         elif se is not None and cv is not None and abs(se / pups - cv) > 0.0051:
@@ -125,7 +125,8 @@ def no_duplicates(name: str, rows: Rows, log: Log) -> None:
         if earlier is not row:
             what = ", ".join(f"{c} {display.number(row[c], 10)}" for c in columns)
             log.refuse(
-                row.place, f"{what} is a duplicate of row {earlier.place.row}. Keep one of them."
+                row.place,
+                f"{what} is a duplicate of {earlier.place.beside(row.place)}. Keep one of them.",
             )
 
 
@@ -134,7 +135,7 @@ def no_gaps(rows: Rows, column: str, span: range, what: str, log: Log) -> None:
     if missing and rows[0].place.at(None) not in log.incomplete:
         beside = min(rows, key=lambda row: abs(row[column] - missing[0] - 0.5))
         log.refuse(
-            beside.place,
+            beside.place.undated(),
             f"there is a gap: {what} has no row for {column} {display.years(missing)}. "
             f"Add a row for every {column}, with 0 where there was none.",
         )
@@ -209,73 +210,3 @@ def outside_years(name: str, rows: Rows, span: range, log: Log) -> None:
             f"{name} for {display.years(row['year'] for row in outside)}: outside the modelled "
             f"years ({span[0]} to {span[-1]}, those with catches), so not used.",
         )
-
-
-def out_of_scale(values: list[float], ratio: float) -> dict[int, float]:
-    """The values that a jump cuts off from the longest run, each with its nearest in that run.
-
-    A herd may grow a thousandfold over a series, but not from one value to the next.
-    """
-    jumps = [
-        index + 1
-        for index, (before, after) in enumerate(itertools.pairwise(values))
-        if not 1 / ratio < after / before < ratio
-    ]
-    if not jumps:
-        return {}
-    runs = [range(*ends) for ends in itertools.pairwise([0, *jumps, len(values)])]
-    usual = statistics.median_high(values)
-    main = max(runs, key=lambda run: (usual in values[run.start : run.stop], len(run)))
-    odd = {}
-    for run in runs:
-        own, near = (run[-1], main[0]) if run.start < main.start else (run[0], main[-1])
-        if run is not main and not 1 / ratio < values[own] / values[near] < ratio:
-            odd |= dict.fromkeys(run, values[near])
-    return odd
-
-
-def odd_surveys(rows: Rows, column: str, log: Log) -> None:
-    rows = sorted(rows, key=lambda row: row["year"])
-    odd = out_of_scale([row[column] for row in rows], _ODD_RATIO)
-    for index, row in enumerate(rows):
-        if index in odd:
-            log.warn(
-                row.place,
-                f"the {row['year']} survey reads {row[column]:,.10g} beside others near "
-                f"{odd[index]:,.0f}. Is one of them in thousands? Give all in seals.",
-            )
-        elif not 0.005 < row["se"] / row[column] < 3:
-            log.warn(
-                row.place,
-                f"the {row['year']} survey's se ({row['se']:,.10g}) is out of scale with its "
-                "estimate. Check that it is in seals, and not a CV.",
-            )
-
-
-def _beta_binomial_tail(pregnant: int, examined: int, mean: float) -> float:
-    a, b = mean * _YEARLY_CONCENTRATION, (1 - mean) * _YEARLY_CONCENTRATION
-    g = math.lgamma
-    shared = g(examined + 1) + g(a + b) - g(a) - g(b) - g(examined + a + b)
-    mass = [
-        math.exp(shared + g(k + a) + g(examined - k + b) - g(k + 1) - g(examined - k + 1))
-        for k in range(examined + 1)
-    ]
-    return min(sum(mass[: pregnant + 1]), sum(mass[pregnant:]))
-
-
-def odd_pregnancy(rows: Rows, log: Log) -> None:
-    counted = (row for row in rows if row["pregnant"] is not None)
-    for age, samples in grouped(counted, "age").items():
-        for row in samples:
-            near = [o for o in samples if o is not row and abs(o["year"] - row["year"]) <= 5]
-            examined = sum(other["examined"] for other in near)
-            if examined < 30 or row["examined"] > 5000:
-                continue
-            mean = (sum(other["pregnant"] for other in near) + 0.5) / (examined + 1)
-            if _beta_binomial_tail(int(row["pregnant"]), int(row["examined"]), mean) < _ODD_TAIL:
-                log.warn(
-                    row.place,
-                    f"{row['year']}, age {age} reads {row['pregnant']:g} pregnant of "
-                    f"{row['examined']:g}, where nearby years have {mean:.0%}. "
-                    "Check it for a typing error; it is used as it stands.",
-                )

@@ -230,8 +230,8 @@ class Stock(display.Shown):
         return isinstance(other, Stock) and self._compared() == other._compared()
 
     def _compared(self) -> dict[str, Any]:
-        # The status is news about the stock, and no part of its data.
-        return self.to_dict() | {"status": ""}
+        # Neither news about the stock nor the text of its model file is part of its data.
+        return self.to_dict() | {"status": "", "attached": None}
 
     def save(self, path: PathLike) -> None:
         """Write the tidy form: a workbook if the path ends in .xlsx, and otherwise a folder."""

@@ -1,5 +1,10 @@
-"""Folder layouts. Each is a module with EXPECTS, recognises(files) and read(folder, files, log)."""
+"""Folder layouts.
 
-from harpbayes.stock.layouts import dfo_r, dfo_workbooks, ices, sas, tidy
+Each is a module with EXPECTS, the ROLES of its files, read(folder, log), and evidence(folder),
+which counts the signs that a folder is in that layout.
+"""
 
-LAYOUTS = (dfo_r, ices, sas, dfo_workbooks, tidy)
+from harpbayes.stock.layouts import dfo_r, dfo_workbooks, ices, sas
+
+# Any other folder is read in the tidy form.
+LAYOUTS = (dfo_r, ices, sas, dfo_workbooks)

@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from harpbayes.base.files import read_text
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.columns import Column, Kind
+from harpbayes.stock.folder import Folder
 from harpbayes.stock.grid import Grid, is_missing, read_delimited
-from harpbayes.stock.layouts.common import conventions, matching, pick
+from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.schema import TABLES, YEAR
 
 EXPECTS = "DFO's R-model files (raw-removal-*.csv, temppr_*.csv, ...)"
-_FILES = {
+ROLES = {
     "removals": "raw-removal*.csv",
-    "Greenland pup share": "prop-green-pup*.csv",
+    "greenland_pup_share": "prop-green-pup*.csv",
     "pregnancy": "temppr*.csv",
     "surveys": "pup-prod-est[-_.][!s]*",
-    "survey SE": "pup-prod-est[-_]se*.csv",
+    "survey_se": "pup-prod-est[-_]se*.csv",
     "ice": "prop-surv*.csv",
     "initial": "initial-pop*.csv",
 }
@@ -29,8 +31,10 @@ REMOVALS = (YEAR, *(Column(name, "seals") for name in _CATCHES))
 _ARCTIC_PUP_SHARE = 0.034
 
 
-def recognises(files: list[Path]) -> bool:
-    return sum(bool(matching(files, pattern)) for pattern in _FILES.values()) >= 2
+def evidence(folder: Folder) -> int:
+    # Its names are ordinary ones, so a single file is no sign.
+    found = folder.count(ROLES)
+    return found if found >= 2 else 0
 
 
 def by_source(rows: list[Row], greenland_pups: Mapping[int, float | None], log: Log) -> list[Row]:
@@ -64,10 +68,11 @@ def _years_across(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
     if len(lines) != 2:
         log.unreadable(grid.place, "expected one row of years and one of values. Check the file.")
         return []
-    turned = Grid(grid.place, lines).transposed()
-    # Every value stands on the second line, whatever its column.
-    on_line = Grid(grid.place, [(lines[1][0], cells) for _, cells in turned.rows])
-    return columns.read_plain(on_line, (YEAR, Column(name, kind)), log)
+    turned = replace(grid, rows=lines).transposed()
+    rows = columns.read_plain(turned, (YEAR, Column(name, kind)), log)
+    for row in rows:
+        row.place = row.place._replace(row=lines[1][0])
+    return rows
 
 
 def _one_a_line(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
@@ -87,33 +92,44 @@ def _one_a_line(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
     return rows
 
 
-def read(folder: Path, files: list[Path], log: Log) -> Draft:
-    paths = pick(folder, files, _FILES)
-    draft = conventions("dfo", folder, log)
-
-    catches = columns.read_table(read_delimited(paths["removals"]), REMOVALS, log)
-    shares = _one_a_line(paths["Greenland pup share"], "pup_share", "share", log)
+def _removals(catch_path: Path, share_path: Path, log: Log) -> list[Row]:
+    catches = columns.read_table(read_delimited(catch_path), REMOVALS, log)
+    shares = _one_a_line(share_path, "pup_share", "share", log)
     first = min((row["year"] for row in catches), default=0)
-    stated = re.search(r"\d{4}", paths["Greenland pup share"].name)
+    stated = re.search(r"\d{4}", share_path.name)
     if shares and catches and stated and int(stated[0]) != first:
         log.warn(shares[0].place, f"this is taken to be the share of {first}, the first catch.")
     by_year = {first + index: row["pup_share"] for index, row in enumerate(shares)}
-    draft.tables["removals"] = by_source(catches, by_year, log)
+    return by_source(catches, by_year, log)
 
-    samples = read_delimited(paths["pregnancy"])
-    draft.tables["pregnancy"] = columns.read_plain(samples, TABLES["pregnancy"].columns[:4], log)
 
-    surveys = _years_across(paths["surveys"], "pups", "seals", log)
-    errors = {row["year"]: row for row in _years_across(paths["survey SE"], "se", "seals", log)}
+def _surveys(path: Path, se_path: Path, log: Log) -> list[Row]:
+    surveys = _years_across(path, "pups", "seals", log)
+    errors = {row["year"]: row for row in _years_across(se_path, "se", "seals", log)}
     for row in surveys:
         error = errors.pop(row["year"], Row(row.place, se=None))
         row["se"] = error["se"]
-        if row["pups"] and not row["se"]:
+        if bool(row["pups"]) != bool(row["se"]):
             row.place = error.place
-    draft.tables["surveys"] = surveys + [row for row in errors.values() if row["se"] is not None]
+    return surveys + [row for row in errors.values() if row["se"] is not None]
 
-    draft.tables["ice"] = _years_across(paths["ice"], "survival", "share", log)
-    initial = _one_a_line(paths["initial"], "number", "seals", log)
-    draft.tables["initial"] = [Row(row.place, age=age, **row) for age, row in enumerate(initial)]
-    draft.places = {role: samples.place._replace(file=str(path)) for role, path in paths.items()}
+
+def read(folder: Folder, log: Log) -> Draft:
+    partners = {"greenland_pup_share": "removals", "survey_se": "surveys"}
+    paths = folder.pick({r: p for r, p in ROLES.items() if partners.get(r) not in folder.taken})
+    draft = conventions("dfo", folder.path, log)
+    draft.places = {role: Place(str(path)) for role, path in paths.items()}
+    tables = draft.tables
+    if "removals" in paths:
+        tables["removals"] = _removals(paths["removals"], paths["greenland_pup_share"], log)
+    if "pregnancy" in paths:
+        samples = read_delimited(paths["pregnancy"])
+        tables["pregnancy"] = columns.read_plain(samples, TABLES["pregnancy"].columns[:4], log)
+    if "surveys" in paths:
+        tables["surveys"] = _surveys(paths["surveys"], paths["survey_se"], log)
+    if "ice" in paths:
+        tables["ice"] = _years_across(paths["ice"], "survival", "share", log)
+    if "initial" in paths:
+        initial = _one_a_line(paths["initial"], "number", "seals", log)
+        tables["initial"] = [Row(row.place, age=age, **row) for age, row in enumerate(initial)]
     return draft

@@ -1,19 +1,23 @@
 """The workbooks of DFO's state-space model, each known by its columns."""
 
+import re
 from pathlib import Path
 
-from harpbayes.stock import columns
+from harpbayes.base.errors import InputError
+from harpbayes.stock import columns, hints
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.columns import Column
-from harpbayes.stock.grid import WORKBOOKS, Grid, read_workbook
+from harpbayes.stock.folder import Folder
+from harpbayes.stock.grid import Grid
 from harpbayes.stock.layouts import dfo_r
 from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.log import Log, Row
 from harpbayes.stock.schema import AGE, TABLES, YEAR, optional
+from harpbayes.stock.workbook import read_workbook
 
 EXPECTS = "DFO's workbooks (Raw-removal-*.xlsx, Reprodat*.xlsx, PupProd*.xlsx, ...)"
 _AREAS = {"gulf": ("Sgulf_N", "Ngulf_N"), "front": ("Front_N",)}
-_SHEETS = {
+ROLES = {
     "removals": (*dfo_r.REMOVALS, Column("PpupGrnlnd", "share")),
     "surveys": (
         YEAR,
@@ -33,29 +37,51 @@ _SHEETS = {
 }
 
 
-def _sheets(files: list[Path]) -> list[Grid]:
-    books = (read_workbook(path) for path in files if path.suffix.lower() in WORKBOOKS)
+def _sheets(folder: Folder) -> list[Grid]:
+    books = (book for book in folder.workbooks.values() if not isinstance(book, InputError))
     return [grid for book in books for grid in book.values() if grid.rows]
 
 
-def recognises(files: list[Path]) -> bool:
+def evidence(folder: Folder) -> int:
     marks = (dfo_r.REMOVALS, (Column("Total_Npup", "seals"),))
-    return any(columns.has_columns(grid, mark) for grid in _sheets(files) for mark in marks)
+    return sum(any(columns.has_columns(grid, mark) for grid in _sheets(folder)) for mark in marks)
 
 
-def read(folder: Path, files: list[Path], log: Log) -> Draft:
-    draft = conventions("dfo", folder, log)
-    found: dict[str, list[Row]] = {}
-    for grid in _sheets(files):
-        name = next((n for n, cols in _SHEETS.items() if columns.has_columns(grid, cols)), None)
-        if name is None:
+def _role(grid: Grid) -> str | None:
+    name = next((n for n, wanted in ROLES.items() if columns.has_columns(grid, wanted)), None)
+    # Ages without years are something else, such as a stable age distribution.
+    return None if name == "age_samples" and len(_year_columns(grid)) == 1 else name
+
+
+def _choose(folder: Folder, log: Log) -> dict[str, Grid]:
+    """The one sheet for each table."""
+    for book in folder.workbooks.values():
+        if isinstance(book, InputError):
+            log.problems += book.problems
+    offers: dict[str, list[Grid]] = {}
+    for grid in _sheets(folder):
+        if (name := _role(grid)) is None:
             log.warn(grid.place, "this sheet has the columns of no known table, and is not used.")
-        elif name in found:
-            log.refuse(grid.place, f"{draft.places[name]} holds {name} too. Keep one of them.")
-        else:
-            draft.places[name] = grid.place
-            wanted = _year_columns(grid) if name == "age_samples" else _SHEETS[name]
-            found[name] = columns.read_table(grid, wanted, log)
+        elif name not in folder.taken:
+            offers.setdefault(name, []).append(grid)
+    for name, place in folder.chosen.items():
+        offers[name] = [read_workbook(Path(place.file))[place.sheet]] if place.sheet else []
+        if not offers[name]:
+            log.unreadable(place, f"this has neither the columns of {name}, nor DFO's for it.")
+    for name, (first, *others) in ((name, grids) for name, grids in offers.items() if grids):
+        if others:
+            cure = hints.rivals(name, [grid.place for grid in others])
+            log.refuse(others[-1].place, f"{first.place.brief()} holds {name} too. {cure}")
+    return {name: grids[0] for name, grids in offers.items() if grids}
+
+
+def read(folder: Folder, log: Log) -> Draft:
+    draft = conventions("dfo", folder.path, log)
+    found: dict[str, list[Row]] = {}
+    for name, grid in _choose(folder, log).items():
+        draft.places[name] = grid.place
+        wanted = _year_columns(grid) if name == "age_samples" else ROLES[name]
+        found[name] = columns.read_table(grid, wanted, log)
 
     catches = found.pop("removals", [])
     shares = {row["year"]: row["PpupGrnlnd"] for row in catches}
@@ -73,7 +99,7 @@ def read(folder: Path, files: list[Path], log: Log) -> Draft:
             for area in _AREAS
         ],
         "age_samples": [
-            Row(row.place, year=int(year), age=row["age"], count=count)
+            Row(row.place._replace(year=int(year)), year=int(year), age=row["age"], count=count)
             for row in found.get("age_samples", [])
             for year, count in row.items()
             if year.isdigit()
@@ -84,5 +110,5 @@ def read(folder: Path, files: list[Path], log: Log) -> Draft:
 
 def _year_columns(grid: Grid) -> tuple[Column, ...]:
     header = grid.rows[columns.find_header(grid, (AGE,))[0]][1]
-    years = dict.fromkeys(str(cell) for cell in header if str(cell).isdigit())
+    years = dict.fromkeys(str(cell) for cell in header if re.fullmatch("[0-9]{4}", str(cell)))
     return (AGE, *(optional(year, "count") for year in years))

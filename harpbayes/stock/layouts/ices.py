@@ -1,17 +1,19 @@
 """The input folder of the ICES assessment program, rSPAMM."""
 
+import itertools
 from pathlib import Path
 
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.columns import Column
+from harpbayes.stock.folder import Folder
 from harpbayes.stock.grid import read_spaced
-from harpbayes.stock.layouts.common import conventions, matching, pick
+from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.schema import AGE, YEAR
 
 EXPECTS = "the ICES files (catch_data.dat, pup_production.dat, priors.dat, ...)"
-_FILES = {
+ROLES = {
     "removals": "catch_data.dat",
     "surveys": "pup_production.dat",
     "fecundity": "fecundity.dat",
@@ -22,16 +24,38 @@ _FILES = {
 _PRIORS = ("N_start", "M", "M0")
 
 
-def recognises(files: list[Path]) -> bool:
-    return any(matching(files, pattern) for pattern in _FILES.values())
+def evidence(folder: Folder) -> int:
+    return folder.count(ROLES)
 
 
-def read(folder: Path, files: list[Path], log: Log) -> Draft:
-    paths = pick(folder, files, _FILES)
-    draft = conventions("ices", folder, log)
+def _pair_ogives(folder: Folder, log: Log) -> None:
+    """Of several ogives and periods, take the one pair that share a name, as rSPAMM does."""
+    found = {role: folder.matching(ROLES[role]) for role in ("maturity", "periods")}
+    found |= {role: [Path(folder.chosen[role].file)] for role in found if role in folder.chosen}
+    pairs = [
+        p for p in itertools.product(*found.values()) if p[0].stem.lower() == p[1].stem.lower()
+    ]
+    if len(pairs) != 1:
+        return
+    for (role, paths), path in zip(found.items(), pairs[0], strict=True):
+        folder.chosen[role] = Place(str(path))
+        for spare in (other for other in paths if other != path):
+            used = " and ".join(each.name for each in pairs[0])
+            log.warn(Place(str(spare)), f"this is not used: {used} are, as they share a name.")
+
+
+def read(folder: Folder, log: Log) -> Draft:
+    if "maturity" in folder.taken:
+        folder.taken.add("periods")
+    else:
+        _pair_ogives(folder, log)
+    paths = folder.pick(ROLES)
+    draft = conventions("ices", folder.path, log)
     draft.places = {role: Place(str(path)) for role, path in paths.items()}
 
     def table(role: str, *layout: Column) -> list[Row]:
+        if role not in paths:
+            return []
         headed = role in ("maturity", "periods")
         rows = columns.read_plain(read_spaced(paths[role]), layout, log, headed=headed)
         if not rows and draft.places[role] not in log.incomplete:

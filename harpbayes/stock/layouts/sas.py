@@ -8,14 +8,15 @@ from harpbayes.base.files import read_text
 from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.columns import Column, Kind
+from harpbayes.stock.folder import Folder
 from harpbayes.stock.grid import Grid, read_spaced
-from harpbayes.stock.layouts.common import conventions, matching, pick
+from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.rules import grouped
 from harpbayes.stock.schema import TABLES, YEAR
 
 EXPECTS = "the 1993 SAS files (catch.dat, preg.dat, survey.dat, info.dat)"
-_FILES = {
+ROLES = {
     "removals": "catch.dat",
     "pregnancy": "preg.dat",
     "surveys": "survey.dat",
@@ -23,8 +24,8 @@ _FILES = {
 }
 
 
-def recognises(files: list[Path]) -> bool:
-    return any(matching(files, pattern) for pattern in _FILES.values())
+def evidence(folder: Folder) -> int:
+    return folder.count(ROLES)
 
 
 def _ages(path: Path) -> tuple[int, int]:
@@ -37,8 +38,10 @@ def _ages(path: Path) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-def _by_age(path: Path, oldest: int, name: str, kind: Kind, log: Log) -> list[Row]:
+def _by_age(path: Path | None, oldest: int, name: str, kind: Kind, log: Log) -> list[Row]:
     """Rows of a year and a value for each age, perhaps wrapped over several lines."""
+    if path is None:
+        return []
     grid, width = read_spaced(path), oldest + 2
     joined: list[tuple[int, list]] = []
     for number, cells in grid.rows:
@@ -70,13 +73,13 @@ def _by_age(path: Path, oldest: int, name: str, kind: Kind, log: Log) -> list[Ro
     return tidy
 
 
-def read(folder: Path, files: list[Path], log: Log) -> Draft:
-    paths = pick(folder, files, _FILES)
-    draft = conventions("sas", folder, log)
+def read(folder: Folder, log: Log) -> Draft:
+    paths = folder.pick(ROLES)
+    draft = conventions("sas", folder.path, log)
     draft.places = {role: Place(str(path)) for role, path in paths.items()}
     oldest, plus = _ages(paths["info"])
 
-    catches = _by_age(paths["removals"], oldest, "catch", "seals", log)
+    catches = _by_age(paths.get("removals"), oldest, "catch", "seals", log)
     by_line = grouped((Row(r.place, line=r.place.row, **r) for r in catches), "line")
     draft.tables["removals"] = [
         Row(
@@ -91,9 +94,10 @@ def read(folder: Path, files: list[Path], log: Log) -> Draft:
     # A repeated year is reported once, from the removals.
     draft.tables["catch_at_age"] = list({(r["year"], r["age"]): r for r in catches}.values())
 
-    rates = _by_age(paths["pregnancy"], plus, "rate", "share", log)
+    rates = _by_age(paths.get("pregnancy"), plus, "rate", "share", log)
     youngest = min((row["age"] for row in rates if row["rate"]), default=plus)
     draft.tables["pregnancy"] = [row for row in rates if row["age"] >= youngest]
-    surveys = read_spaced(paths["surveys"])
-    draft.tables["surveys"] = columns.read_plain(surveys, TABLES["surveys"].columns[:3], log)
+    if "surveys" in paths:
+        surveys = read_spaced(paths["surveys"])
+        draft.tables["surveys"] = columns.read_plain(surveys, TABLES["surveys"].columns[:3], log)
     return draft

@@ -1,144 +1,157 @@
 """The tidy form: a folder of CSV files, a workbook with a sheet a table, or DataFrames."""
 
-import contextlib
-import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.stock import columns
+from harpbayes.stock import headed, hints
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.grid import WORKBOOKS, Grid, from_frame, key, read_delimited, read_workbook
+from harpbayes.stock.folder import Folder
+from harpbayes.stock.grid import Grid, from_frame, key, read_delimited
 from harpbayes.stock.log import Log, Place
-from harpbayes.stock.schema import TABLES, StockSettings
+from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings, table_named
+from harpbayes.stock.stated import from_sheet
+from harpbayes.stock.workbook import WORKBOOKS
 
-EXPECTS = "tidy tables (removals.csv, pregnancy.csv, surveys.csv)"
-_NAMES = {key(alias): name for name, table in TABLES.items() for alias in (name, *table.aliases)}
+EXPECTS = "tidy tables (removals.csv, surveys.csv, pregnancy.csv)"
 _TEXT = (".csv", ".tsv", ".txt")
 
 
-def recognises(files: list[Path]) -> bool:
-    return any(path.suffix.lower() in (".csv", ".tsv", *WORKBOOKS) for path in files) or any(
-        key(path.stem) in (*_NAMES, "stock") for path in files
-    )
-
-
-def read(folder: Path, files: list[Path], log: Log) -> Draft:
-    books = [path for path in files if path.suffix.lower() in WORKBOOKS]
-    texts = [path for path in files if path.suffix.lower() in _TEXT]
-    if len(books) == 1 and not texts:
-        return read_book(books[0], log)
-    grids = [
-        (p.stem, read_delimited(p)) for p in texts if p.suffix != ".txt" or key(p.stem) in _NAMES
+def files(folder: Folder) -> list[Path]:
+    """Those that may hold a table. A .txt file does only if it is named for one."""
+    kinds = (".csv", ".tsv", *WORKBOOKS)
+    return [
+        path
+        for path in folder.files
+        if path.suffix.lower() in kinds or (path.suffix.lower() in _TEXT and table_named(path.stem))
     ]
-    for book in books:
-        if key(book.stem) in _NAMES:
-            grids += [(book.stem, grid) for grid in read_workbook(book).values() if grid.rows]
+
+
+def is_whole(tables: set[str | None]) -> bool:
+    return "removals" in tables and not tables.isdisjoint(ESTIMATES)
+
+
+def _whole_book(folder: Folder, paths: list[Path]) -> tuple[Path, dict[str, Grid]] | None:
+    """The workbook that is the only file, or the only one with sheets named for a stock."""
+    whole = []
+    for path, book in folder.workbooks.items():
+        if isinstance(book, InputError) and paths == [path]:
+            raise book
+        if isinstance(book, dict) and (paths == [path] or is_whole(set(map(table_named, book)))):
+            whole.append((path, book))
+    if len(whole) > 1 and not is_whole(set(folder.taken)):
+        names = " and ".join(path.name for path, _ in whole)
+        raise InputError(f"{folder.path}: {names} each hold a stock. Give the path of one of them.")
+    return whole[0] if len(whole) == 1 else None
+
+
+def read(folder: Folder, log: Log) -> Draft:
+    paths = files(folder)
+    if not any(table_named(path.stem) for path in paths) and (found := _whole_book(folder, paths)):
+        for spare in (path for path in paths if path != found[0] and not folder.taken):
+            log.warn(Place(str(spare)), f"this is not used: the stock is in {found[0].name}.")
+        return read_sheets(*found, log, folder)
+    grids: list[tuple[str, Grid]] = []
+    for path in paths:
+        name = table_named(path.stem)
+        try:
+            book = (
+                folder.workbooks[path] if path in folder.workbooks else {"": read_delimited(path)}
+            )
+        except InputError as error:
+            book = error
+        if isinstance(book, InputError) and name and name not in folder.taken:
+            raise book
+        if isinstance(book, InputError):
+            log.warn(Place(str(path)), "this cannot be read, and is not used.")
         else:
-            log.warn(Place(str(book)), "this workbook is not named for a table, and is not used.")
-    settings = StockSettings()
-    for path in files:
-        if path.name.lower() == "stock.toml":
-            try:
-                settings = StockSettings.read(path)
-            except InputError as error:
-                log.problems += error.problems
-    return _draft(str(folder), settings, grids, log)
+            grids += [(path.stem, grid) for grid in book.values() if grid.rows or len(book) == 1]
+    return _draft(Draft(str(folder.path), StockSettings()), grids, log, folder, lone=False)
 
 
-def read_book(path: Path, log: Log) -> Draft:
-    sheets = read_workbook(path)
-    settings = StockSettings()
-    for name in [name for name in sheets if key(name) == "stock"]:
-        settings = _sheet_settings(sheets.pop(name))
-    return _draft(str(path), settings, list(sheets.items()), log)
+def read_sheets(path: Path, sheets: Mapping[str, Grid], log: Log, folder: Folder | None) -> Draft:
+    settings = [grid for name, grid in sheets.items() if key(name) == "stock"]
+    draft = Draft(str(path), from_sheet(settings[-1], log) if settings else StockSettings())
+    grids = [(name, grid) for name, grid in sheets.items() if key(name) != "stock"]
+    return _draft(draft, grids, log, folder)
 
 
 def read_frames(frames: Mapping[str, pd.DataFrame], log: Log) -> Draft:
     for name, frame in frames.items():
-        if key(name) not in _NAMES:
-            log.refuse(name, f"a stock has no such table. {suggest(name, TABLES)}")
+        if table_named(name) is None:
+            log.refuse(str(name), f"a stock has no such table. {suggest(str(name), TABLES)}")
         elif not isinstance(frame, pd.DataFrame):
             log.refuse(name, "this is not a table. Give a pandas DataFrame.")
     log.close()
     grids = [(name, from_frame(name, frame)) for name, frame in frames.items()]
-    return _draft("the tables", StockSettings(), grids, log)
-
-
-def _sheet_settings(grid: Grid) -> StockSettings:
-    """Rows of key and value. `assumptions` repeats, and `priors` is JSON."""
-    headers = ([key(cell) for cell in cells] for _, cells in grid.rows)
-    start, header = next(
-        ((i, h) for i, h in enumerate(headers) if {"key", "value"} <= set(h)), (0, [])
-    )
-    if not header:
-        raise InputError(f"{grid.place}: no columns are headed key and value. Add that header.")
-    keys: dict[str, Any] = {}
-    for _, cells in grid.rows[start + 1 :]:
-        given = dict(zip(header, cells, strict=False))
-        if given.get("value") is None:
-            continue
-        name, value = str(given["key"]).lower().replace(" ", "_"), given["value"]
-        if name == "assumptions":
-            value = [*keys.get(name, []), value]
-        elif name in ("priors", "format", "effective_sample_size"):
-            with contextlib.suppress(ValueError):  # parse() words the refusal
-                value = json.loads(str(value))
-        elif name in ("model", "weights", "attached") and str(value)[0] in "[{":
-            with contextlib.suppress(ValueError):
-                value = json.loads(value)
-        else:
-            value = str(value)
-        keys[name] = value
-    return StockSettings.parse(keys, str(grid.place))
+    return _draft(Draft("the tables", StockSettings()), grids, log, None)
 
 
 def _by_content(grid: Grid) -> str | None:
     """The one table whose columns a grid has."""
-    needs = {"pregnancy": ("examined", "pregnant", "rate"), "surveys": ("se", "cv")}
-    needs["counts"] = needs["surveys"]
-    fits = [
-        name
-        for name, table in TABLES.items()
-        if columns.has_columns(grid, table.columns)
-        and (
-            name not in needs
-            or any(
-                column.matches(cell)
-                for column in table.columns
-                if column.name in needs[name]
-                for cell in grid.rows[columns.find_header(grid, table.columns)[0]][1]
-            )
-        )
-    ]
+    fits = [name for name in TABLES if headed.holds(grid, name)]
     return fits[0] if len(fits) == 1 else None
 
 
-def _draft(origin: str, settings: StockSettings, grids: list[tuple[str, Grid]], log: Log) -> Draft:
-    draft = Draft(origin, settings)
-    named = {_NAMES.get(key(title)) for title, _ in grids}
+def _draft(
+    draft: Draft,
+    grids: list[tuple[str, Grid]],
+    log: Log,
+    folder: Folder | None,
+    *,
+    lone: bool = True,
+) -> Draft:
+    """Sort grids into tables: by name, else by columns. Sheets of a `lone` workbook are its own."""
+    taken = folder.taken if folder else set()
+    grids = [(title, grid) for title, grid in grids if not (folder and grid.place in folder.used)]
+    offers: dict[str, list[Grid]] = {}
+    unnamed = []
     for title, grid in grids:
-        name = _NAMES.get(key(title))
-        if name is None:
-            name = _by_content(grid)
-            if name is None or name in named:
-                if grid.rows:
-                    log.warn(grid.place, f"this is not used. {suggest(title, TABLES)}")
-                continue
+        name = table_named(title)
+        if name is None or (name == "counts" and _by_content(grid) == "age_samples"):
+            unnamed.append((title, grid))
+        else:
+            offers.setdefault(name, []).append(grid)
+    named, spare = set(offers), []
+    for title, grid in unnamed:
+        name = _by_content(grid)
+        if name is None or name in named or (grid.place.sheet and not lone):
+            spare.append((title, grid, name))
+        elif name not in taken:
+            offers.setdefault(name, []).append(grid)
             log.warn(grid.place, f"by its columns, this is read as the {name} table.")
-        if name in draft.places:
-            log.refuse(grid.place, f"{draft.places[name]} holds {name} too. Keep one of them.")
+
+    for name, (grid, *others) in offers.items():
+        if name in taken:
             continue
         draft.places[name] = grid.place
-        draft.tables[name] = columns.read_table(grid, TABLES[name].columns, log)
-        if not grid.rows:
-            log.unreadable(
-                grid.place, "this is empty, as after a failed export. Fill or remove it."
-            )
-        elif not draft.tables[name] and grid.place not in log.incomplete:
-            log.warn(grid.place, "this table has no rows.")
+        if others:
+            cure = hints.rivals(name, [other.place for other in others]) if folder else "Keep one."
+            log.refuse(others[-1].place, f"{grid.place.brief()} holds {name} too. {cure}")
+        draft.tables[name] = headed.read(name, grid, log)
+    _pass_over(spare, draft, taken, log)
     return draft
+
+
+def _pass_over(
+    spare: list[tuple[str, Grid, str | None]], draft: Draft, taken: set[str], log: Log
+) -> None:
+    """Say what is not used, and how it could be. Once stock.toml names files, say less."""
+    likely: dict[str, list[Grid]] = {}
+    for title, grid, held in (each for each in spare if each[1].rows):
+        name = held or hints.likely_table(grid)
+        if name and name not in taken and name not in draft.places:
+            likely.setdefault(name, []).append(grid)
+        elif held in draft.places:
+            used = draft.places[held].brief()
+            log.warn(grid.place, f"this is not used: the {held} table is read from {used}.")
+        elif not taken:
+            log.warn(grid.place, f"this is not used. {suggest(title, TABLES)}")
+    for name, (grid, *others) in likely.items():
+        also = "".join(f"\n    # or {other.place.brief()}" for other in others)
+        lines = f"check and {hints.ADD}:{hints.guess(name, grid)}{also}"
+        draft.cures[name] = f"Or, if {grid.place.brief()} holds them, {lines}"
+        log.warn(grid.place, f"this is not used. If it holds the {name} table, {lines}")

@@ -1,0 +1,66 @@
+"""A stock's folder, as a layout is given it to read."""
+
+import fnmatch
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from harpbayes.base.errors import InputError
+from harpbayes.stock import hints
+from harpbayes.stock.grid import Grid
+from harpbayes.stock.log import Place
+from harpbayes.stock.workbook import WORKBOOKS, read_workbook
+
+
+@dataclass
+class Folder:
+    """`chosen` has the files that stock.toml picks for the layout to read, by their role.
+
+    The tables in `taken` are read as stock.toml says, from the places in `used`, so the layout
+    leaves them alone.
+    """
+
+    path: Path
+    files: list[Path]
+    chosen: dict[str, Place] = field(default_factory=dict)
+    taken: set[str] = field(default_factory=set)
+    used: set[Place] = field(default_factory=set)
+
+    @cached_property
+    def workbooks(self) -> dict[Path, dict[str, Grid] | InputError]:
+        """The sheets of each workbook, or why it cannot be read: it may be a spare one."""
+        books: dict[Path, dict[str, Grid] | InputError] = {}
+        for path in (path for path in self.files if path.suffix.lower() in WORKBOOKS):
+            try:
+                books[path] = read_workbook(path)
+            except InputError as error:
+                books[path] = error
+        return books
+
+    def matching(self, pattern: str) -> list[Path]:
+        return [path for path in self.files if fnmatch.fnmatch(path.name.lower(), pattern)]
+
+    def count(self, patterns: Mapping[str, str]) -> int:
+        """How many of a layout's files are here."""
+        return sum(bool(self.matching(pattern)) for pattern in patterns.values())
+
+    def pick(self, patterns: Mapping[str, str]) -> dict[str, Path]:
+        """The one file for each role that is not taken."""
+        found = {
+            role: [Path(self.chosen[role].file)] if role in self.chosen else self.matching(pattern)
+            for role, pattern in patterns.items()
+            if role not in self.taken
+        }
+        problems = [
+            f"{self.path}: {' and '.join(path.name for path in paths)} could each be the {role} "
+            f"file. {hints.rivals(role, [Place(str(path)) for path in paths])}"
+            if paths
+            else f"{self.path}: the {role} file ({patterns[role]}) is missing. Add it or, if it "
+            f"has another name, {hints.ADD}:{hints.lines(role, {'file': '?'})}"
+            for role, paths in found.items()
+            if len(paths) != 1
+        ]
+        if problems:
+            raise InputError(problems)
+        return {role: paths[0] for role, paths in found.items()}
