@@ -85,6 +85,12 @@ def hooded(shared):
     return fitted("hooded", "greenland-sea-hooded")
 
 
+@pytest.fixture(scope="session")
+def rich():
+    """A made-up stock with every table that the shipped models use."""
+    return hb.load_stock(ROOT / "tests" / "released" / "rich-stock")
+
+
 @pytest.fixture
 def template(tmp_path):
     """A folder holding the small commented stock."""

@@ -1,83 +1,33 @@
 """Draws the years to come. Each posterior draw goes on from its own ages and parameters."""
 
-import zlib
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from harpbayes.advice.assumptions import Assumptions
 from harpbayes.advice.hunts import FutureHunt, future_hunts
-from harpbayes.advice.plans import Assumptions
+from harpbayes.advice.years import ProjectedYears
 from harpbayes.base.errors import InputError
-from harpbayes.dynamics import step
+from harpbayes.dynamics import fused, hazards
+from harpbayes.dynamics.fused import Trajectory
+from harpbayes.dynamics.fused import project as run
+from harpbayes.inference.herds import PosteriorYears, draws_last, fitted_herd
 from harpbayes.inference.options import check_size
-from harpbayes.inference.posterior import Posterior, flat
-from harpbayes.model import vital
-from harpbayes.model.spec import Parts
-from harpbayes.presentation import display
+from harpbayes.inference.posterior import Posterior
+from harpbayes.model import ModelSpec, vital
+from harpbayes.model.parts.covariates import Covariates
+from harpbayes.model.parts.part import Terms
+from harpbayes.stock import Stock
 
-
-class Trajectory(NamedTuple):
-    """Numbers [year, age, draw], and the kill asked and taken [year, pups or older, draw]."""
-
-    numbers: np.ndarray
-    asked: np.ndarray
-    taken: np.ndarray
-
-
-def run(herd: step.Herd, *, by_age: bool = False) -> Trajectory:
-    """Step on from `herd.start` as it stands. A herd of less than one seal is gone."""
-    numbers = np.empty((len(herd.kill), *herd.start.shape))
-    taken = np.empty((len(herd.kill), 2, herd.start.shape[1]))
-    now = herd.start
-    for t, kill in enumerate(herd.kill):
-        numbers[t] = now * (now.sum(axis=0) >= 1)
-        # The last step is taken only to learn that year's catch.
-        following = herd.pregnancy[min(t + 1, len(numbers) - 1)]
-        yearly = kill, herd.pup_before[t], herd.pup_after[t], following
-        now, _, dead = step.next_year(numbers[t], *yearly, herd, by_age=by_age)
-        taken[t] = dead[0], dead[1:].sum(axis=0)
-    asked = np.stack([herd.kill[:, 0], herd.kill[:, 1:].sum(axis=1)], axis=1)
-    return Trajectory(numbers, asked, taken.clip(0, asked))
-
-
-def _draws_last(fit: Posterior, name: str, **where: object) -> np.ndarray:
-    return np.ascontiguousarray(np.moveaxis(flat(fit.posterior[name].sel(where)), 0, -1))
-
-
-def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> step.Herd:
-    """The herd from `year` on with its own inputs, and with M multiplied by `scale`."""
-    spec, span = fit.model, {"year": slice(year, None)}
-    pup_mortality = _draws_last(fit, "pup_mortality", **span)
-    pup_mortality = pup_mortality * (1.0 if spec.parts.pup_mortality else scale)
-    pup_before, pup_after = vital.split(pup_mortality, spec.structure.pup_hunt)
-    before, after = vital.split(_draws_last(fit, "mortality") * scale, spec.structure.older_hunt)
-    crowded = spec.parts.density_dependence
-    return step.Herd(
-        start=_draws_last(fit, "numbers", year=year),
-        pregnancy=_draws_last(fit, "pregnancy", **span),
-        kill=_draws_last(fit, "kill", **span),
-        pup_before=pup_before * _draws_last(fit, "ice_survival", **span),
-        pup_after=pup_after,
-        before=before,
-        after=after,
-        inverse_K=1 / fit.values("K") if crowded else 0.0,
-        theta=fit.values("theta") if crowded else 1.0,
-        max_pregnancy=-1.0,
-        first_age=fit.inputs.first_age,
-    )
-
-
-def survival_on_ice(fit: Posterior, anomaly: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """w [year, draw] under each draw's own ice mortality, from anomalies [year, draw, area]."""
-    loss, power = (fit.values(name)[:, None] for name in ("ice_mortality", "ice_power"))
-    return vital.ice_survival(anomaly, share, loss, power)
-
-
-def replay(fit: Posterior, year: int) -> Trajectory:
-    """Project the fitted years from `year` with their own inputs."""
-    return run(fitted_herd(fit, year), by_age=fit.inputs.by_age)
+# The plans' keys that need a part of the model, and that part.
+_NEEDS = {
+    "climate_shift": "climate",
+    "pup_autocorrelation": "pup_variation",
+    "ice_anomaly_shift": "ice",
+}
 
 
 @dataclass(frozen=True)
@@ -86,200 +36,228 @@ class Future:
 
     years: np.ndarray
     # Its kill is that of the hunts outside the quota.
-    herd: step.Herd
+    herd: fused.Herd
     ice_survival: np.ndarray
     overrun: np.ndarray
     killed_per_landed: np.ndarray
     quota: FutureHunt
     others: list[FutureHunt]
     assumed: pd.DataFrame
+    # The fitted years that it resembles.
+    period: np.ndarray
+    make_up_with_older: bool
+    # The same future, with what a newer stock knows of its ice and covariates.
+    knowing: Callable[[Stock], "Future"]
 
     def run(
-        self, catch: np.ndarray, pup_share: float | None = None
+        self, catch: np.ndarray, pup_share: float | None = None, *, ages: bool = True
     ) -> tuple[Trajectory, np.ndarray]:
-        """The course under a landed catch by year, and the catch really landed [year, draw]."""
+        """The course under a landed catch [year] or [year, draw], and the catch really landed."""
         share = self.quota.pup_share if pup_share is None else pup_share
-        landed = (catch[:, None] * self.overrun)[:, None] * np.array([[share], [1 - share]])
-        course = run(self.herd._replace(kill=self.herd.kill + landed * self.killed_per_landed))
+        planned = catch.reshape(len(catch), -1) * self.overrun
+        landed = planned[:, None] * np.array([[share], [1 - share]])
+        herd = self.herd._replace(kill=self.herd.kill + landed * self.killed_per_landed)
+        make_up = landed[:, 0] * self.killed_per_landed[:, 1] if self.make_up_with_older else 0.0
+        course = run(herd, ages=ages, make_up=make_up)
         # When seals run short, every hunt falls short alike.
         met = np.divide(course.taken, course.asked, np.zeros_like(landed), where=course.asked > 0)
+        if self.make_up_with_older:
+            landed[:, 1] += landed[:, 0] * (1 - met[:, 0])
         return course, (landed * met).sum(axis=1)
 
-
-def _shifted(span: str, shift: float) -> str:
-    return f"a year of {span}" + f", shifted by {shift:+g}" * bool(shift)
-
-
-class _Drawer:
-    def __init__(self, fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> None:
-        self.fit, self.assumptions, self.seed = fit, assumptions, seed
-        self.parts, self.inputs = fit.model.parts, fit.inputs
-        self.shape = (years, len(fit.values("M")))
-        self.assumed: list[tuple[str, str, str]] = []
-        self.stated = f"plans file{': ' + assumptions.source if assumptions.source else ''}"
-
-    def random(self, name: str) -> np.random.Generator:
-        """A stream for each input, so that changing one assumption leaves the others' draws."""
-        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
-
-    def recent(self, name: str, count: int) -> tuple[np.ndarray, str]:
-        """Rows of the fitted years, drawn from the last `count`, and those years in words."""
-        count = min(count, len(self.fit.years))
-        back = (self.random(name).random(self.shape) * count).astype(int)
-        return len(self.fit.years) - 1 - back, display.years(self.fit.years[-count:])
-
-    def climate(self) -> np.ndarray:
-        """The index from the last fitted year on: [year + 1, draw]."""
-        rows, span = self.recent("climate", self.assumptions.recent_years)
-        shift = self.assumptions.climate_shift
-        self.assumed.append(("climate index", _shifted(span, shift), self.stated))
-        index = self.inputs.climate
-        return np.vstack([np.full(self.shape[1], index[-1]), index[1:][rows] + shift])
-
-    def ice_survival(self) -> np.ndarray:
-        fit, given = self.fit, self.assumptions.ice_survival
-        if given is not None:
-            listed = ", ".join(f"{w:g}" for w in given)
-            self.assumed.append(("ice survival", f"one of {listed}, each year", self.stated))
-            return np.array(given)[(self.random("ice").random(self.shape) * len(given)).astype(int)]
-        rows, span = self.recent("ice", self.assumptions.recent_years)
-        if not self.parts.ice:
-            self.assumed.append(("ice survival", f"that of a year of {span}", "the stock"))
-            return fit.stock.ice_survival[fit.years].to_numpy()[rows]
-        shift, (anomaly, share) = self.assumptions.ice_anomaly_shift, self.inputs.ice
-        self.assumed.append(("ice anomalies", _shifted(span, shift), self.stated))
-        return survival_on_ice(fit, anomaly[rows] + shift, share[-1])
-
-    def pup_effects(self) -> np.ndarray:
-        """With the fitted SD, going on from the last fitted year's if the plans ask for runs."""
-        kept, last = self.assumptions.pup_autocorrelation, self.fit.values("pup_effect")[:, -1]
-        effects = self.fit.values("pup_sigma") * self.random("pups").normal(size=self.shape)
-        for t, fresh in enumerate(effects):
-            effects[t] = last = kept * last + np.sqrt(1 - kept**2) * fresh
-        how = f"with an autocorrelation of {kept:g}" if kept else "each year apart from the last"
-        origin = self.stated if kept else "the model"
-        self.assumed.append(("first-year mortality", f"varies as much as fitted, {how}", origin))
-        return effects
-
-    def pup_mortality(self, climate: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
-        value, change = self.fit.values, np.zeros(self.shape)
-        usual = value("M0") if self.parts.pup_mortality else value("gamma") * value("M") * scale
-        if self.parts.pup_variation:
-            change += self.pup_effects()
-        if self.parts.climate:
-            change += value("climate_pups") * climate[1:]
-        return vital.pup_mortality(usual, change)
-
-    def pregnancy(self, climate: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """Rates [year, class, draw], and the step's max_pregnancy."""
-        from scipy.special import expit, logit
-
-        fit, choice = self.fit, self.assumptions.pregnancy
-        fitted, value = flat(fit.posterior["pregnancy"]), fit.values
-        estimated = "epsilon" in fit.posterior
-        slope = value("climate_pregnancy") if estimated and self.parts.climate else 0.0
-        loading = np.ones((fitted.shape[2], self.shape[1]))
-        loading[:-1] = value("lambda") if estimated else 1.0
-
-        if choice != "model":
-            rows, span = self.recent("pregnancy", choice)
-            rates = fitted[np.arange(self.shape[1]), rows].transpose(0, 2, 1)
-            mean = fitted[:, -choice:, -1].mean()
-            text = f"all ages from one year of {span} (mature mean {mean:.2f})"
-            self.assumed.append(("pregnancy", text, f"the fit; {self.stated}"))
-            if self.assumptions.climate_shift:
-                rates = expit(logit(rates) + loading * slope * self.assumptions.climate_shift)
-            return np.ascontiguousarray(rates), -1.0
-
-        level, crowded = logit(fitted[:, -1].T), self.inputs.crowded_pregnancy
-        effect = np.zeros(self.shape)
-        if estimated:
-            past = self.inputs.climate[-2] if self.parts.climate else 0.0
-            level -= loading * (value("epsilon")[:, -1] + slope * past)
-            effect = value("sigma") * self.random("effect").normal(size=self.shape)
-            effect += slope * climate[:-1]
-        if crowded:
-            level[-1] = logit(value("max_pregnancy"))
-        text = "crowded when mature, and otherwise " * crowded + f"at its level of {fit.years[-1]}"
-        self.assumed.append(
-            ("pregnancy", text + ", with yearly variation" * estimated, "the model")
+    def take(self, draws: np.ndarray) -> "Future":
+        """The future of some of the draws."""
+        arrays = ("ice_survival", "overrun", "killed_per_landed")
+        return replace(
+            self,
+            herd=fused.take(self.herd, draws),
+            knowing=lambda newer: self.knowing(newer).take(draws),
+            **{name: getattr(self, name)[..., draws] for name in arrays},
         )
-        return expit(level + loading * effect[:, None]), value("max_pregnancy") if crowded else -1.0
-
-    def killed_per_landed(self, hunt: FutureHunt) -> np.ndarray:
-        """[year, pups or older, draw]."""
-        reported = np.array(hunt.reported)[:, None]
-        if not self.parts.uncertain_removals:
-            return vital.killed(np.ones((self.shape[0], 2, self.shape[1])), reported)
-        known = hunt.source in self.fit.stock.sources
-        loss = _draws_last(self.fit, "loss_error", source=hunt.source) if known else 0.0
-        error = self.fit.values("catch_sd") * self.random("catch").normal(size=self.shape)
-        return vital.killed(np.exp(error)[:, None], reported, loss)
-
-    def other_kill(self, others: list[FutureHunt]) -> np.ndarray:
-        kill = np.zeros((self.shape[0], 2, self.shape[1]))
-        for hunt in others:
-            landed = hunt.draw(self.random(f"hunt {hunt.source}").random(self.shape))
-            mix = np.array([[hunt.pup_share], [1 - hunt.pup_share]])
-            kill += landed[:, None] * mix * self.killed_per_landed(hunt)
-            extra = "" if hunt.source in self.fit.stock.sources else "; NOT a source of the stock"
-            text = f"{hunt.describe_catch()}; {hunt.describe()}"
-            self.assumed.append((f"{hunt.source} catch", text, hunt.origin + extra))
-        return kill
-
-    def mortality_scale(self) -> float | np.ndarray:
-        if self.assumptions.mortality == "paired":
-            return 1.0
-        M = self.fit.values("M")
-        self.assumed.append(("M", "normal, and independent of the draw's ages", self.stated))
-        fresh = self.random("M").normal(M.mean(), M.std(), len(M)).clip(0)
-        return np.divide(fresh, M, np.ones_like(M), where=M > 0)
 
 
-def check_parts(assumptions: Assumptions, parts: Parts) -> None:
+def as_it_happened(fit: Posterior, future: Future, newer: Stock) -> Trajectory:
+    """The projection with the real removals, ice and covariates of a newer stock's years."""
+    kill = newer.removals.groupby("year")[["killed_pups", "killed_older"]].sum().loc[future.years]
+    return run(future.knowing(newer).herd._replace(kill=kill.to_numpy()[..., None]))
+
+
+def has_equilibrium(fit: Posterior) -> bool:
+    """Whether crowding stops the model's herd from growing for ever."""
+    return fit.model.competing or fit.model.parts.density_dependence
+
+
+def check_parts(assumptions: Assumptions, model: ModelSpec) -> None:
     """Refuse an assumption that the model has no part for."""
-    for key, part in (("climate_shift", "climate"), ("pup_autocorrelation", "pup_variation")):
-        if getattr(assumptions, key) and not getattr(parts, part):
+    known = {key for part in model.parts_on for key in part.future_keys(model)}
+    for key, part in _NEEDS.items():
+        if getattr(assumptions, key) and key not in known:
             raise InputError(f"{key} needs a fit whose model has the {part} part. Leave it out.")
-    if assumptions.ice_anomaly_shift and (not parts.ice or assumptions.ice_survival):
+    if assumptions.ice_anomaly_shift and assumptions.ice_survival:
+        raise InputError("ice_anomaly_shift has no effect beside ice_survival. Give one of them.")
+    if assumptions.mortality == "independent" and model.competing:
         raise InputError(
-            "ice_anomaly_shift needs a fit whose model has the ice part, and no ice_survival. "
-            "Choose that model, or give ice_survival alone."
+            f'mortality = "independent" needs an M, which {model.name} lacks. Leave it out.'
         )
 
 
-def draw_future(fit: Posterior, assumptions: Assumptions, years: int, seed: int) -> Future:
-    parts, structure = fit.model.parts, fit.model.structure
-    check_parts(assumptions, parts)
-    draw = _Drawer(fit, assumptions, years, seed)
-    check_size(draw.shape[1], years, fit.posterior.sizes["age"], "projections")
-    quota, others = future_hunts(fit.stock, assumptions)
-    draw.assumed.append((f"{quota.source} catch (the TAC)", quota.describe(), quota.origin))
-    low, high = assumptions.implementation_error
-    overrun = f"uniform from {low:g} to {high:g}" if low < high else f"{low:g}"
-    draw.assumed.append(("catch as a multiple of the TAC", overrun, draw.stated))
-    kill, scale = draw.other_kill(others), draw.mortality_scale()
-    climate = draw.climate() if parts.climate else np.zeros((years + 1, 1))
-    w, (pregnancy, max_pregnancy) = draw.ice_survival(), draw.pregnancy(climate)
-    pup_before, pup_after = vital.split(draw.pup_mortality(climate, scale), structure.pup_hunt)
+def _ice_survival(terms: Terms, years: ProjectedYears) -> np.ndarray:
+    given, estimated = years.assumptions.ice_survival, terms.ice_survival
+    if given is not None:
+        listed = ", ".join(f"{w:g}" for w in given)
+        years.assumed.pop("ice anomalies", None)
+        years.assumed["ice survival"] = f"one of {listed}, each year", years.stated
+        w = np.array(given)[(years.random("ice").random(years.shape) * len(given)).astype(int)]
+    elif estimated is not None:
+        w = estimated
+    else:
+        rows, how = years.rows("ice")
+        years.assumed["ice survival"] = how, "the stock"
+        w = years.fit.stock.ice_survival[years.fit.years].to_numpy()[rows]
+    if estimated is not None:
+        known = np.isin(years.years, years.stock.table("ice_anomalies")["year"])
+        return np.where(known[:, None], estimated, w)
+    real = years.stock.table("ice").set_index("year")["survival"].reindex(years.years).to_numpy()
+    return np.where(np.isnan(real)[:, None], w, real[:, None])
+
+
+def _changed(fit: Posterior, rates: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Rates [year, class, draw] after a further change in logit pregnancy, as the model has it."""
+    change = np.atleast_2d(change)[:, None]
+    if fit.model.structure.pregnancy != "estimated":
+        return vital.in_proportion(rates, rates.max(axis=1, keepdims=True), change)
+    loading = np.ones(rates.shape[1:])
+    if "lambda" in fit.model.needed and "epsilon" in fit.names and len(loading) > 1:
+        loading[:-1] = fit.values("lambda")
+    return vital.shifted(rates, loading * change)
+
+
+def _past_pregnancy(years: ProjectedYears) -> np.ndarray:
+    """The rates of whole fitted years, as each draw had them."""
+    fit, choice = years.fit, years.assumptions.pregnancy
+    rows, how = (
+        years.recent("pregnancy", choice)
+        if isinstance(choice, int)
+        else (years.period_rows, "the period's year")
+    )
+    rates = fit.values("pregnancy")[np.arange(years.shape[1]), rows].transpose(0, 2, 1)
+    text = f"all ages from {how} (mature mean {rates[:, -1].mean():.2f})"
+    years.assumed["pregnancy"] = text, f"the fit; {years.stated}"
+    for part in fit.model.parts_on:
+        for each in part.listed(fit.model) if isinstance(part, Covariates) else ():
+            if (each.name, each.on) == ("climate", "pregnancy") and years.assumptions.climate_shift:
+                rates = _changed(
+                    fit, rates, fit.values(each.parameter) * years.assumptions.climate_shift
+                )
+    return rates
+
+
+def _modelled_pregnancy(terms: Terms, years: ProjectedYears) -> np.ndarray:
+    """The rates before crowding: the last year's, with its changes replaced by the new ones."""
+    fit, spec = years.fit, years.fit.model
+    if spec.competing:
+        level = vital.logit_by_age(fit.inputs.classes[:, None], fit.values("b1"), fit.values("b2"))
+        usual, text = vital.shifted(0.5, level)[None], "crowded"
+    else:
+        past = PosteriorYears(fit, slice(-1, None)).terms().pregnancy_change
+        usual = _changed(fit, draws_last(fit, "pregnancy")[-1:], -past)
+        text = f"at its level of {fit.years[-1]}"
+        if spec.crowded_pregnancy:
+            usual[:, -1] = fit.values("max_pregnancy")
+            text = f"crowded when mature, and otherwise {text}"
+    if "epsilon" in fit.names:
+        own = years.assumptions.period is not None and years.assumptions.yearly_effects == "period"
+        text += ", with the effect of the period's year" if own else ", with yearly variation"
+    years.assumed["pregnancy"] = text, "the model"
+    return _changed(fit, usual, terms.pregnancy_change + np.zeros(years.shape))
+
+
+def _killed_per_landed(hunt: FutureHunt, terms: Terms, years: ProjectedYears) -> np.ndarray:
+    """[year, pups or older, draw]."""
+    sources, loss = years.fit.stock.sources, 0.0
+    if terms.loss_error is not None and hunt.source in sources:
+        loss = terms.loss_error[sources.index(hunt.source)]
+    each = np.exp(terms.catch_error + np.zeros(years.shape))[:, None]
+    return vital.killed(each, np.array(hunt.reported)[:, None], loss)
+
+
+def _other_kill(others: list[FutureHunt], terms: Terms, years: ProjectedYears) -> np.ndarray:
+    kill = np.zeros((years.shape[0], 2, years.shape[1]))
+    for hunt in others:
+        landed = hunt.draw(years.random(f"hunt {hunt.source}").random(years.shape))
+        mix = np.array([[hunt.pup_share], [1 - hunt.pup_share]])
+        kill += landed[:, None] * mix * _killed_per_landed(hunt, terms, years)
+        extra = "" if hunt.source in years.fit.stock.sources else "; NOT a source of the stock"
+        text = f"{hunt.describe_catch()}; {hunt.describe()}"
+        years.assumed[f"{hunt.source} catch"] = text, hunt.origin + extra
+    return kill
+
+
+def _mortality_scale(years: ProjectedYears) -> float | np.ndarray:
+    if years.assumptions.mortality == "paired":
+        return 1.0
+    M = years.fit.values("M")
+    years.assumed["M"] = "normal, and independent of the draw's ages", years.stated
+    fresh = years.random("M").normal(M.mean(), M.std(), len(M)).clip(0)
+    return np.divide(fresh, M, np.ones_like(M), where=M > 0)
+
+
+def _herd(terms: Terms, years: ProjectedYears, kill: np.ndarray, w: np.ndarray) -> fused.Herd:
+    fit, scale = years.fit, _mortality_scale(years)
+    modelled, every = years.assumptions.pregnancy == "model", np.ones(years.shape)
+    rates = _modelled_pregnancy(terms, years) if modelled else _past_pregnancy(years)
+    last = fitted_herd(fit, fit.years[-1], scale)
+    if isinstance(last, hazards.Herd):
+        if modelled:
+            last = last._replace(**vital.crowding_of_hazards(fit.values, fit.inputs.ages[:, None]))
+        usual = vital.natural_hazard(np.zeros(1), *map(fit.values, ("a0", "a1", "a2")))
+        pups = vital.pup_hazard(usual, terms.pup_change) * every, vital.hazard_of(w)
+    else:
+        if modelled and fit.model.crowded_pregnancy:
+            last = last._replace(max_pregnancy=fit.values("max_pregnancy"))
+        usual = terms.pup_mortality
+        if usual is None:
+            usual = fit.values("gamma") * fit.values("M") * scale
+        mortality = vital.pup_mortality(usual, terms.pup_change) * every
+        before, after = vital.split(mortality, fit.model.structure.pup_hunt)
+        pups = before * w, after
 
     # The last fitted year is left with its own catch, ice and mortality.
-    last = fitted_herd(fit, fit.years[-1], scale)._replace(max_pregnancy=max_pregnancy)
-    yearly = last.kill[0], last.pup_before[0], last.pup_after[0], pregnancy[0]
-    start = step.next_year(last.start, *yearly, last, by_age=fit.inputs.by_age)[0]
+    leaving = fused.during(last, [0, 0])._replace(pregnancy=rates[[0, 0]])
+    start = np.ascontiguousarray(run(leaving, by_age=fit.inputs.by_age).numbers[1])
+    return type(last)(start, rates, kill, *pups, *last[5:])
+
+
+def draw_future(
+    fit: Posterior, assumptions: Assumptions, years: int, seed: int, newer: Stock | None = None
+) -> Future:
+    check_parts(assumptions, fit.model)
+    ahead = ProjectedYears(fit, assumptions, years, seed, newer)
+    check_size(ahead.shape[1], years, len(fit.inputs.ages), "projections")
+    quota, others = future_hunts(fit.stock, assumptions)
+    ahead.assumed[f"{quota.source} catch (the TAC)"] = quota.describe(), quota.origin
+    low, high = assumptions.implementation_error
+    overrun = f"uniform from {low:g} to {high:g}" if low < high else f"{low:g}"
+    ahead.assumed["catch as a multiple of the TAC"] = overrun, ahead.stated
+    unfilled = "made up with older seals" if assumptions.make_up_with_older else "left untaken"
+    ahead.assumed["quota for which there are too few pups"] = unfilled, ahead.stated
+
+    terms = ahead.terms()
+    kill, w = _other_kill(others, terms, ahead), _ice_survival(terms, ahead)
+    herd = _herd(terms, ahead, kill, w)
     return Future(
-        years=fit.years[-1] + 1 + np.arange(years),
-        herd=last._replace(
-            start=start,
-            pregnancy=pregnancy,
-            kill=kill,
-            pup_before=pup_before * w,
-            pup_after=pup_after,
-        ),
+        years=ahead.years,
+        herd=herd,
         ice_survival=w,
-        overrun=low + (high - low) * draw.random("overrun").random(draw.shape),
-        killed_per_landed=draw.killed_per_landed(quota),
+        overrun=low + (high - low) * ahead.random("overrun").random(ahead.shape),
+        killed_per_landed=_killed_per_landed(quota, terms, ahead),
         quota=quota,
         others=others,
-        assumed=pd.DataFrame(draw.assumed, columns=["quantity", "assumed", "source"]),
+        period=ahead.period if assumptions.period else fit.years[-assumptions.recent_years :],
+        assumed=pd.DataFrame(
+            [(name, *said) for name, said in ahead.assumed.items()],
+            columns=["quantity", "assumed", "source"],
+        ),
+        make_up_with_older=assumptions.make_up_with_older,
+        knowing=partial(draw_future, fit, assumptions, years, seed),
     )

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from harpbayes.advice.future import Future
 from harpbayes.advice.hunts import FutureHunt
-from harpbayes.advice.interim import Future
 from harpbayes.inference.posterior import Posterior
-from harpbayes.model.inputs import fold
+from harpbayes.model.tables import fold
 
 
 class Mixture(Posterior):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.interim import Trajectory, as_it_happened, draw_future
+from harpbayes.advice.future import Trajectory, as_it_happened, draw_future
 from harpbayes.inference.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harpbayes.advice.interim import Future, draw_future, has_equilibrium, run
+from harpbayes.advice.future import Future, draw_future, has_equilibrium, run
 from harpbayes.advice.objective import Equilibrium, Objective
 from harpbayes.inference.posterior import Posterior
 from harpbayes.presentation import display

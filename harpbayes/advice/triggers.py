@@ -10,7 +10,7 @@ from harpbayes.advice import data_poor
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.newer import Since, revisions
 from harpbayes.base.errors import InputError
-from harpbayes.model.inputs import interpolated, wide
+from harpbayes.model.tables import interpolated, wide
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from harpbayes.assessment.advising import Advising
 from harpbayes.base.files import PathLike
-from harpbayes.inference.feasible import check_catches
+from harpbayes.inference.feasible import check_priors
 from harpbayes.inference.options import Engine, Options, check_size, new_seed
 from harpbayes.model import ModelLike, spec
 from harpbayes.model.inputs import Inputs
@@ -43,7 +43,7 @@ def fit(
     inputs = Inputs(stock, spec.model_for(stock, model))
     options = Options.parse({"seed": new_seed(seed), "engine": engine, **sampler}, "fit")
     check_size(options.draws * options.chains, len(inputs.years), len(inputs.ages))
-    check_catches(inputs)
+    check_priors(inputs)
 
     from harpbayes.inference.sample import sample
 

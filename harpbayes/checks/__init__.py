@@ -1,17 +1,23 @@
 """Did the sampler work, does the model fit, does it predict, and what does the answer rest on?
 
-Every check returns a `Check`. `quick` runs those that need no refit.
+Every check returns a `Check`. `quick` runs those that need no whole refit.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 from harpbayes.advice.plans import PlansLike
 from harpbayes.checks.calibration import calibration
 from harpbayes.checks.check import Check
 from harpbayes.checks.comparison import compare, variants
-from harpbayes.checks.effects import persistence
+from harpbayes.checks.effects import EFFECTS, persistence
 from harpbayes.checks.goodness import posterior_predictive, prior_predictive, removals, residuals
+from harpbayes.checks.hindcasts import hindcast, predictable_years
 from harpbayes.checks.leave_one_out import loo, loo_pit
+from harpbayes.checks.left_out import left_out_surveys
+from harpbayes.checks.peels import retrospective
+from harpbayes.checks.predictions import can_refit
 from harpbayes.checks.priors import prior_influence, prior_sensitivity
-from harpbayes.checks.refits import hindcast, retrospective
 from harpbayes.checks.sampling import convergence
 from harpbayes.inference.posterior import Posterior
 from harpbayes.inference.studies import Study
@@ -23,6 +29,7 @@ __all__ = [
     "compare",
     "convergence",
     "hindcast",
+    "left_out_surveys",
     "loo",
     "loo_pit",
     "persistence",
@@ -39,20 +46,34 @@ __all__ = [
 
 
 def quick(fit: Posterior, plans: PlansLike | None = None) -> dict[str, Check]:
-    """The checks that need no refit, by name. The refit loop's results get those that apply."""
-    if fit.convergence is None:
-        found = [residuals(fit), removals(fit)]
-    else:
-        found = [
-            convergence(fit),
-            *([prior_predictive(fit)] if "prior_predictive" in fit.tree.children else []),
-            posterior_predictive(fit),
-            residuals(fit),
-            *([persistence(fit)] if fit.model.parts.pup_variation else []),
-            removals(fit),
-            loo(fit),
-            loo_pit(fit),
-            prior_influence(fit),
-            prior_sensitivity(fit, plans),
-        ]
+    """Run every check that applies to a fit and needs no whole refit.
+
+    Parameters
+    ----------
+    fit : Fit
+    plans : Plans, name or path, optional
+        For the TAC whose sensitivity is tested; by default the stock's own.
+
+    Returns
+    -------
+    dict of Check
+        By name.
+    """
+    chains = fit.convergence is not None
+    applies: dict[Callable[[Posterior], Check], bool] = {
+        convergence: chains,
+        prior_predictive: "prior_predictive" in fit.tree.children,
+        posterior_predictive: chains,
+        left_out_surveys: chains,
+        hindcast: can_refit(fit) and bool(predictable_years(fit)),
+        residuals: True,
+        persistence: any(name in fit.names for name in EFFECTS),
+        # With competing hazards the kill is estimated, and posterior_predictive tests it.
+        removals: not fit.model.competing,
+        loo: chains,
+        loo_pit: chains,
+        prior_influence: chains and bool(fit.estimated),
+        partial(prior_sensitivity, plans=plans): chains,
+    }
+    found = (check(fit) for check, wanted in applies.items() if wanted)
     return {check.name: check for check in found}

@@ -19,6 +19,8 @@ from harpbayes.stock import Stock
 
 type Variant = Stock | ModelLike | tuple[Stock, ModelLike] | Posterior
 
+# The first sampled ages of DFO's two versions.
+_FIRST_AGES = (8, 4)
 _LOSSES = {"struck and lost halved": 0.5, "struck and lost up by half": 1.5}
 
 
@@ -28,19 +30,34 @@ def _more_lost(reported: Any, factor: float) -> Any:
 
 
 def variants(fit: Posterior) -> dict[str, Variant]:
-    """The usual doubts: gamma, theta, struck and lost, and the last survey."""
+    """The usual doubts: gamma, theta, the age samples, struck and lost, and the last survey.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    dict
+        A model or a stock for each case, by its name, as `compare` takes them.
+    """
     stock, model = fit.stock, fit.model
     found: dict[str, Variant] = {}
     for name in ("gamma", "theta"):
         if name in model.needed and (value := model.priors[name].value):
             for changed in (value * 2 / 3, value * 3 / 2):
                 found[f"{name} = {changed:.3g}"] = model.with_parameters(**{name: changed})
+    if model.parts.age_samples:
+        other = _FIRST_AGES[model.structure.age_samples_from == _FIRST_AGES[0]]
+        found[f"age samples from {other}"] = model.with_structure(age_samples_from=other)
+    if "selectivity_early" in model.free:
+        found["no selectivity"] = model.with_parts(selectivity=False)
     shares = stock.table("reporting")
     if (shares[["pups", "older"]] < 1).any(axis=None):
         for label, factor in _LOSSES.items():
             table = shares.assign(**{n: _more_lost(shares[n], factor) for n in ("pups", "older")})
             found[label] = stock.with_tables({"reporting": table}, label)
-    years = fit.inputs.surveys["year"]
+    years = fit.inputs.abundance["year"]
     if years.nunique() > 1:
         found[f"without the {years.max()} survey"] = stock.without_survey(years.max())
     return found

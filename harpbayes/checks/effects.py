@@ -1,4 +1,4 @@
-"""Whether first-year mortality varies as the model says: each year apart from the last."""
+"""Whether good and bad years come in longer runs than the model allows."""
 
 from typing import Any
 
@@ -7,8 +7,14 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, p_value, verdict
-from harpbayes.inference.posterior import Posterior, flat, summarise
+from harpbayes.inference.posterior import Posterior, summarise
 from harpbayes.presentation import plotting
+
+# Each yearly effect: what it acts on, its autocorrelation, and the part that estimates that.
+EFFECTS = {
+    "pup_effect": ("first-year mortality", "pup_rho", "pup_persistence"),
+    "epsilon": ("pregnancy", "pregnancy_rho", "pregnancy_persistence"),
+}
 
 
 def _autocorrelation(effects: np.ndarray) -> np.ndarray:
@@ -17,39 +23,58 @@ def _autocorrelation(effects: np.ndarray) -> np.ndarray:
 
 
 def persistence(fit: Posterior) -> Check:
-    """Whether good and bad years for pups come in longer runs than independent ones would."""
-    if "pup_effect" not in fit.posterior:
-        raise InputError("This check needs a fit whose model has the pup_variation part.")
-    effects = flat(fit.posterior["pup_effect"])
-    found = _autocorrelation(effects)
-    chance = _autocorrelation(np.random.default_rng(fit.seed).normal(size=effects.shape))
-    p, row = float((chance >= found).mean()), summarise(found)
-    sentence = (
-        f"First-year mortality has an autocorrelation of {row['median']:.2f} ({row['lower']:.2f} "
-        f"to {row['upper']:.2f}) from year to year; the model's independent years give as much "
-        f"with a chance of {p_value(p)}."
-    )
-    if p < WARN_P:
-        sentence += (
-            " Bad years come in runs, so projections with independent years understate the risk: "
-            f"try pup_autocorrelation = {row['median']:.1f} in the plans."
+    """Test the yearly effects on pups and on pregnancy for runs that the model lacks.
+
+    Parameters
+    ----------
+    fit : Fit
+        Where its model has an AR(1), what that leaves unexplained is tested.
+
+    Returns
+    -------
+    Check
+    """
+    names = [name for name in EFFECTS if name in fit.names]
+    if not names:
+        raise InputError("This check needs a fit with yearly effects, such as pup_variation's.")
+    rows, said = [], []
+    for name in names:
+        (what, rho, part), effects = EFFECTS[name], fit.values(name)
+        row, left, model = summarise(_autocorrelation(effects)), effects, "independent years give"
+        if rho in fit.model.needed:
+            left, model = effects[:, 1:] - fit.values(rho)[:, None] * effects[:, :-1], "AR(1) gives"
+        chance = _autocorrelation(np.random.default_rng(fit.seed).normal(size=left.shape))
+        p = float((chance >= _autocorrelation(left)).mean())
+        rows.append({"quantity": f"autocorrelation of {name}", **row, "p": p})
+        said.append(
+            f"{what.capitalize()} has an autocorrelation of {row['median']:.2f} "
+            f"({row['lower']:.2f} to {row['upper']:.2f}) from year to year; the model's {model} as "
+            f"much with a chance of {p_value(p)}."
         )
+        if p < WARN_P and rho not in fit.model.needed:
+            plans = f", or try pup_autocorrelation = {row['median']:.1f} in the plans"
+            said.append(
+                "Bad years come in runs, so projections with independent years understate the "
+                f"risk: switch on {part}{plans if name == 'pup_effect' else ''}."
+            )
 
     def draw(figure: Any) -> Any:
-        figure, (ax,) = plotting.panels(1, figure=figure)
-        ax.axhline(0, color="black", lw=0.8)
-        plotting.ribbon(ax, fit.posterior["pup_effect"])
-        ax.set_ylabel("Change in the log odds of a pup's death")
-        plotting.by_year(ax)
+        figure, grid = plotting.panels(len(names), 1, figure)
+        for ax, name in zip(grid, names, strict=True):
+            ax.axhline(0, color="black", lw=0.8)
+            plotting.ribbon(ax, fit.posterior[name])
+            ax.set_ylabel(f"Effect on {EFFECTS[name][0]}")
+            plotting.by_year(ax)
         return figure
 
+    worst = min(row["p"] for row in rows)
     return Check(
         "persistence",
-        verdict(fail=p < FAIL_P, warn=p < WARN_P),
-        sentence,
-        pd.DataFrame([{"quantity": "autocorrelation of pup_effect", **row, "p": p}]),
-        "Each year's effect on first-year mortality, with 95% intervals. It should not stay on "
-        "one side for long.",
+        verdict(fail=worst < FAIL_P, warn=worst < WARN_P),
+        " ".join(said),
+        pd.DataFrame(rows),
+        "Each year's effects, with 95% intervals. Without an AR(1), they should not stay on one "
+        "side for long.",
         draw,
-        {"autocorrelation": float(row["median"]), "p_value": p},
+        {"autocorrelation": float(rows[0]["median"]), "p_value": rows[0]["p"]},
     )

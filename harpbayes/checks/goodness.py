@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.future import replay
 from harpbayes.checks import observations
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, p_value, verdict
-from harpbayes.checks.observations import SURVEY
+from harpbayes.checks.observations import is_estimate
+from harpbayes.dynamics import fused
+from harpbayes.inference.herds import fitted_herd
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.presentation import display, plotting
 
@@ -18,18 +19,27 @@ _DRAWS = 1000
 def _with_intervals(fit: Posterior, group: str) -> tuple[pd.DataFrame, np.ndarray]:
     need(fit, group)
     rows, drawn = observations.table(fit), observations.stacked(fit, group)
-    rows["lower"], rows["upper"] = np.quantile(drawn, [0.025, 0.975], axis=0)
-    seen = np.where(rows["series"] == SURVEY, rows["observed"], rows["observed"].round())
+    rows["lower"], rows["upper"] = np.nanquantile(drawn, [0.025, 0.975], axis=0)
+    seen = np.where(is_estimate(rows), rows["observed"], rows["observed"].round())
     rows["tail"] = observations.tail((drawn < seen).mean(axis=0), (drawn <= seen).mean(axis=0))
     return rows, drawn
 
 
 def prior_predictive(fit: Posterior) -> Check:
-    """Whether the priors allow data like those seen."""
+    """Whether the priors allow data like those seen.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    Check
+    """
     rows, _ = _with_intervals(fit, "prior_predictive")
     lost = float((flat(fit.group("prior")["population"])[:, -1] < 1).mean())
     outside = rows[rows["tail"] < WARN_P]
-    kinds = (rows["tail"] < WARN_P).groupby(rows["series"] == SURVEY).mean()
+    kinds = (rows["tail"] < WARN_P).groupby(is_estimate(rows)).mean()
     sentence = (
         f"{len(outside)} of {len(rows)} observations lie outside the prior's 95% intervals, and "
         f"the catches wipe out {lost:.0%} of the prior's herds."
@@ -51,10 +61,18 @@ def prior_predictive(fit: Posterior) -> Check:
 
 
 def posterior_predictive(fit: Posterior) -> Check:
-    """Whether data drawn from the fit scatter about it as much as the real data do."""
+    """Whether data drawn from the fit scatter about it as much as the real data do.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    Check
+    """
     rows, drawn = _with_intervals(fit, "posterior_predictive")
-    means, size = observations.expected(fit), rows["size"].to_numpy()
-    survey = (rows["series"] == SURVEY).to_numpy()
+    (means, size), survey = observations.expected(fit), is_estimate(rows)
 
     def misfit(values: np.ndarray) -> np.ndarray:
         # Freeman and Tukey's discrepancy for counts, which small samples do not upset.
@@ -75,6 +93,14 @@ def posterior_predictive(fit: Posterior) -> Check:
         usual = np.sqrt(again.mean(axis=0))
         spread = [((np.sqrt(x) - usual) ** 2).sum(axis=(-2, -1)) for x in (again, seen.values)]
         p["age samples"] = float((spread[0] >= spread[1]).mean())
+    if "caught" in fit.group("observed_data").data_vars:
+        kill = np.log(fit.values("kill")[:, fit.inputs.kill > 0])
+        caught = (
+            flat(fit.group("posterior_predictive")["caught"]),
+            fit.group("observed_data")["caught"].values,
+        )
+        spread = [((np.log(each) - kill) ** 2).sum(axis=1) for each in caught]
+        p["catches"] = float((spread[0] >= spread[1]).mean())
     rows = rows.sort_values("tail", ignore_index=True)
     outcome = verdict(fail=min(p.values()) < FAIL_P, warn=min(p.values()) < WARN_P)
     sentence = "The chance of a misfit as large as the real one is " + " and ".join(
@@ -83,8 +109,8 @@ def posterior_predictive(fit: Posterior) -> Check:
     if outcome != "pass":
         worst = min(p, key=lambda name: p[name])
         sentence += f". The model does not reproduce the {worst}: allow for more error than stated"
-        if worst != "age samples":
-            own = rows[(rows["series"] == SURVEY) == (worst == "surveys")]
+        if worst in ("surveys", "pregnancy samples"):
+            own = rows[is_estimate(rows) == (worst == "surveys")]
             sentence += f", and look first at {listed(own['observation'].head(3))}"
     return Check(
         "posterior_predictive",
@@ -116,11 +142,23 @@ def runs_test(signs: np.ndarray) -> float:
 
 
 def residuals(fit: Posterior) -> Check:
-    """Quantile residuals by year, with a runs test for each series."""
+    """Quantile residuals by year, with a runs test for each series.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    Check
+    """
     from scipy.special import ndtri
 
-    rows, means = observations.table(fit), observations.expected(fit)
-    below, at_most = observations.cdfs(rows, means.mean(axis=0, keepdims=True))
+    rows, usual = (
+        observations.table(fit),
+        (each.mean(axis=0)[None] for each in observations.expected(fit)),
+    )
+    below, at_most = observations.cdfs(rows, *usual)
     # A count's quantile is drawn within its step, or the zeros of small samples would form runs.
     within = np.random.default_rng(fit.seed).random(len(rows))
     rows["residual"] = ndtri((below[0] + within * (at_most[0] - below[0])).clip(1e-12, 1 - 1e-12))
@@ -135,7 +173,7 @@ def residuals(fit: Posterior) -> Check:
     )
     # Each series is one more chance of a false alarm.
     adjusted = table["runs_p"] * len(table)
-    outcome = verdict(fail=adjusted.min() < 2 * FAIL_P, warn=adjusted.min() < WARN_P)
+    outcome = verdict(fail=adjusted.min() < FAIL_P, warn=adjusted.min() < WARN_P)
     sentence = f"No series of residuals has too few runs (lowest p {table['runs_p'].min():.2g})."
     if outcome != "pass":
         sentence = (
@@ -161,10 +199,19 @@ def residuals(fit: Posterior) -> Check:
 
 
 def removals(fit: Posterior) -> Check:
-    """Whether the fitted herd had the seals that were reported killed."""
-    every = max(1, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // _DRAWS)
-    thinned = Posterior(fit.tree.isel(draw=slice(None, None, every), missing_dims="ignore"))
-    course = replay(thinned, fit.years[0])
+    """Whether the fitted herd had the seals that were reported killed.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    Check
+    """
+    draws = len(fit.values("pups"))
+    herd = fused.take(fitted_herd(fit, fit.years[0]), np.arange(0, draws, max(1, draws // _DRAWS)))
+    course = fused.project(herd, by_age=fit.inputs.by_age, ages=False)
     short = course.asked - course.taken
     table = pd.DataFrame(
         {

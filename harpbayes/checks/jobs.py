@@ -12,14 +12,18 @@ from harpbayes.model.inputs import Inputs
 from harpbayes.stock import Stock
 
 
-def describe(fit: Posterior, stock: Stock | None = None, model: ModelSpec | None = None) -> dict:
-    """A job that repeats a fit with its own settings, perhaps on other data or another model."""
+def need_refittable(fit: Posterior) -> None:
     need(fit, "convergence")
     if fit.run["extended"]:
         raise InputError(
             "This fit's PyMC model was extended in Python, and a refit would leave the additions "
             "out. Refit it yourself with fit(..., pymc_model=...)."
         )
+
+
+def describe(fit: Posterior, stock: Stock | None = None, model: ModelSpec | None = None) -> dict:
+    """A job that repeats a fit with its own settings, perhaps on other data or another model."""
+    need_refittable(fit)
     options = {
         key: fit.run[key] for key in Options.model_fields if key in fit.run and key != "cores"
     }
@@ -44,6 +48,5 @@ def fit(stock: Stock, model: ModelSpec, options: dict[str, Any]) -> Posterior:
 
 
 def unconverged(names: list[Any]) -> str:
-    return f" These refits did not converge, so doubt them: {', '.join(map(str, names))}." * bool(
-        names
-    )
+    listed = ", ".join(map(str, names))
+    return f" These refits did not converge, so doubt them: {listed}." if names else ""

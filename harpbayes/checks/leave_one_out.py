@@ -2,26 +2,28 @@
 
 An observation that pins down its own year's effect moves the posterior too far for importance
 sampling, and its Pareto k is high. No importance-sampled number is shown for such a row. It is
-either refitted, which is exact, or judged by the mixed predictive check of Marshall and
-Spiegelhalter (2003), which integrates that year's effect out.
+either refitted, as such a survey always is, or judged by the mixed predictive check of Marshall
+and Spiegelhalter (2003), which integrates that year's effect out.
 """
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.checks import jobs, observations
-from harpbayes.checks.check import Check, listed, need, verdict
-from harpbayes.checks.observations import SURVEY
+from harpbayes.checks import jobs, left_out, observations, predictions
+from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, verdict
+from harpbayes.checks.observations import is_estimate
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
+from harpbayes.model import vital
+from harpbayes.model.inputs import Inputs
 from harpbayes.presentation import plotting
 
-GOOD_K = 0.7
 _MIXED_DRAWS = 400
+# Enough for a weighted mean of a distribution function.
+_CDF_DRAWS = 1000
 _NODES = np.linspace(-7, 7, 57)
 
 
@@ -31,14 +33,12 @@ def _mixed(fit: Posterior, row: Any, rates: np.ndarray) -> tuple[float, float]:
     Each draw is weighted down by how well it explains the sample, or an outlier would excuse
     itself by widening sigma. Those weights are mild, since the year's effect is integrated out.
     """
-    from scipy.special import expit, logit
-
     some = slice(None, None, max(1, len(rates) // _MIXED_DRAWS))
     change = np.outer(_NODES, fit.values("sigma")[some])
-    change -= flat(fit.posterior["epsilon"].sel(year=row.year))[some]
-    loading = 1.0 if row.series.endswith("+") else fit.values("lambda")[some]
-    fresh = expit(logit(rates[some]) + loading * change)
-    cdfs = observations.cdfs(pd.DataFrame([row]), fresh.reshape(-1, 1))
+    change -= fit.values("epsilon")[some, row.year - fit.years[0]]
+    young = "lambda" in fit.model.needed and not row.series.endswith("+")
+    fresh = vital.shifted(rates[some], change * (fit.values("lambda")[some] if young else 1.0))
+    cdfs = observations.cdfs(pd.DataFrame([row]), fresh.reshape(-1, 1), np.ones(1))
     below, at_most = (np.average(c.reshape(fresh.shape), 0, np.exp(-(_NODES**2) / 2)) for c in cdfs)
     weights = 1 / np.maximum(at_most - below, 1e-300)
     # Truncated importance sampling (Ionides 2008), so that no one draw decides.
@@ -48,24 +48,34 @@ def _mixed(fit: Posterior, row: Any, rates: np.ndarray) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=1)
 def _pointwise(fit: Posterior) -> pd.DataFrame:
-    from arviz_stats.base import array_stats
     from scipy.special import logsumexp
 
     need(fit, "log_likelihood")
     rows, log_likelihood = observations.table(fit), observations.stacked(fit, "log_likelihood")
-    with warnings.catch_warnings(action="ignore"):
-        log_weights, k = array_stats.psislw(np.ascontiguousarray(log_likelihood.T))
-    rows["pareto_k"], good = k, k <= GOOD_K
+    log_weights, k = left_out.smoothed_weights(log_likelihood)
+    rows["pareto_k"], good = k, k <= left_out.good_k(len(log_likelihood))
     rows["method"] = np.where(good, "PSIS", "none")
     rows["elpd"] = np.where(good, logsumexp(log_weights + log_likelihood.T, axis=1), np.nan)
 
-    means = observations.expected(fit)
-    for name, cdf in zip(("below", "at_most"), observations.cdfs(rows, means), strict=True):
-        rows[name] = np.where(good, (np.exp(log_weights).T * cdf).sum(axis=0), np.nan)
-    # A survey has no effect of its own to integrate out.
-    for row in rows[~good & (rows["series"] != SURVEY)].itertuples():
+    means, sizes = observations.expected(fit)
+    # The draws at evenly spaced steps of each observation's summed weight.
+    count = min(_CDF_DRAWS, len(means))
+    steps, summed = (np.arange(count) + 0.5) / count, np.exp(log_weights).cumsum(axis=1)
+    taken = np.array([np.searchsorted(each, steps * each[-1]) for each in summed]).T
+    cdfs = observations.cdfs(rows, *(np.take_along_axis(each, taken, 0) for each in (means, sizes)))
+    for name, cdf in zip(("below", "at_most"), cdfs, strict=True):
+        rows[name] = np.where(good, cdf.mean(axis=0), np.nan)
+    for row in rows[~good & ~is_estimate(rows)].itertuples():
         mixed = _mixed(fit, row, means[:, row.Index])
         rows.loc[row.Index, ["method", "below", "at_most"]] = "mixed", *mixed
+    for row in left_out.predicted(fit).query("method == 'quick refit'").itertuples():
+        share = row.percentile / 100
+        rows.loc[row.Index, ["method", "elpd", "below", "at_most"]] = (
+            row.method,
+            row.log_score,
+            share,
+            share,
+        )
     return rows
 
 
@@ -73,30 +83,30 @@ def _left_out(stock: dict, model: dict, options: dict, row: int) -> dict[str, An
     """One observation's predictive density and tails from a fit without it."""
     from scipy import special, stats
 
-    from harpbayes.model.inputs import Inputs
-
     whole = Inputs(*jobs.restore(stock, model))
-    surveys = len(whole.surveys)
-    if row < surveys:
-        seen = whole.surveys.iloc[row]
-        kept = {"surveys": whole.surveys.drop(index=row)[["year", "pups", "se"]]}
+    if row < len(whole.abundance):
+        seen = whole.abundance.iloc[row]
+        name = f"{seen['kind']}s"
+        table = whole.stock.table(name).query("year >= @whole.years[0]").reset_index(drop=True)
+        kept = {name: table.drop(index=row - (whole.abundance["kind"] == seen["kind"]).argmax())}
     else:
-        seen, table = whole.samples.iloc[row - surveys], whole.stock.table("pregnancy")
+        seen, table = whole.samples.iloc[row - len(whole.abundance)], whole.stock.table("pregnancy")
         this = (table["year"] == seen["year"]) & (table["age"] == seen["age"])
         kept = {"pregnancy": table.assign(examined=table["examined"].mask(this, 0))}
     fit = jobs.fit(whole.stock.with_tables(kept, "without that row"), whole.spec, options)
-    if row < surveys:
-        means = flat(fit.posterior["pups"].sel(year=seen["year"]))
-        density = stats.norm.logpdf(seen["pups"], means, seen["se"])
-        described = {"series": SURVEY, "observed": seen["pups"], "size": seen["se"]}
+    if row < len(whole.abundance):
+        scored = predictions.by_whole_fit(fit, *seen[["kind", "year", "observed", "se"]])
+        elpd, below, at_most = scored["log_score"], *[scored["percentile"] / 100] * 2
     else:
         means = flat(fit.posterior["pregnancy"].sel(year=seen["year"], pregnancy_age=seen["age"]))
         count, size = seen["pregnant"], seen["examined"]
         density = stats.beta.logpdf(means, count + 1, size - count + 1) - np.log(size + 1)
-        described = {"series": "", "observed": count, "size": size}
-    below, at_most = observations.cdfs(pd.DataFrame([described]), means[:, None])
-    elpd = float(special.logsumexp(density) - np.log(len(density)))
-    found = {"method": "refit", "elpd": elpd, "below": below.mean(), "at_most": at_most.mean()}
+        elpd = float(special.logsumexp(density) - np.log(len(density)))
+        described = pd.DataFrame([{"series": "", "observed": count, "size": size}])
+        below, at_most = (
+            c.mean() for c in observations.cdfs(described, means[:, None], np.ones(1))
+        )
+    found = {"method": "refit", "elpd": elpd, "below": below, "at_most": at_most}
     return found if fit.converged else {}
 
 
@@ -104,7 +114,7 @@ def pointwise(fit: Posterior, study: Study | None) -> pd.DataFrame:
     rows = _pointwise(fit).copy()
     high = list(rows.index[rows["method"] != "PSIS"])
     if study is not None and high:
-        if len(fit.inputs.surveys) == 1 and 0 in high:
+        if len(fit.inputs.abundance) == 1 and 0 in high:
             high.remove(0)
         tasks = [jobs.describe(fit) | {"row": int(row)} for row in high]
         for row, found in zip(high, study.map("Leave-one-out", _left_out, tasks), strict=True):
@@ -114,12 +124,25 @@ def pointwise(fit: Posterior, study: Study | None) -> pd.DataFrame:
 
 
 def loo(fit: Posterior, study: Study | None = None) -> Check:
-    """Influential and outlying observations. Given a `study`, rows with a high k are refitted."""
-    rows = pointwise(fit, study)
-    high = rows[rows["pareto_k"] > GOOD_K].sort_values("pareto_k", ascending=False)
+    """Find influential and outlying observations.
+
+    Parameters
+    ----------
+    fit : Fit
+    study : Study, optional
+        With one, each observation that has a high Pareto k is left out of a whole new fit.
+
+    Returns
+    -------
+    Check
+    """
+    rows, limit = pointwise(fit, study), left_out.good_k(len(fit.values("pups")))
+    high = rows[rows["pareto_k"] > limit].sort_values("pareto_k", ascending=False)
     unscored = int(rows["elpd"].isna().sum())
     # Among this many observations, a tail so small should turn up in one data set of twenty.
-    outliers = rows[rows["tail"] * len(rows) < 0.05].sort_values("tail")
+    # Surveys have a check of their own, so here only an extreme one counts.
+    odds = rows["tail"] * len(rows)
+    outliers = rows[odds < np.where(is_estimate(rows), FAIL_P, WARN_P)].sort_values("tail")
     numbers: dict[str, Any] = {
         "elpd": None if unscored else float(rows["elpd"].sum()),
         "elpd_se": None if unscored else float(rows["elpd"].std() * np.sqrt(len(rows))),
@@ -132,12 +155,12 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
         said.append(f"The other data cannot explain {listed(named)}: check against the source.")
     said.append(
         f"Of {len(rows)} observations, {len(high)} {'is' if len(high) == 1 else 'are'} influential "
-        f"(Pareto k over {GOOD_K})"
+        f"(Pareto k over {limit:.2g})"
         + (f", most of all {listed(high['observation'].head(3))}." if len(high) else ".")
     )
     if unscored:
         said.append(
-            "Importance sampling cannot score those, so no total is given; "
+            "That is usual where a year has its own effect, but no total score can be given; "
             + (
                 "some refits did not converge."
                 if study
@@ -151,7 +174,7 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     def draw(figure: Any) -> Any:
         figure, (top, bottom) = plotting.panels(2, 1, figure)
         shown = rows.assign(tail=rows["tail"].clip(lower=1e-9), k=rows["pareto_k"].clip(upper=3))
-        for is_survey, part in shown.groupby(shown["series"] == SURVEY):
+        for is_survey, part in shown.groupby(is_estimate(shown)):
             style = (
                 {"marker": "s", "color": plotting.ORANGE} if is_survey else {"color": plotting.BLUE}
             )
@@ -159,7 +182,7 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
                 part["year"], part["k"], 14, label="Survey" if is_survey else "Pregnancy", **style
             )
             bottom.scatter(part["year"], part["tail"], 14, **style)
-        top.axhline(GOOD_K, color=plotting.RED, ls="--")
+        top.axhline(limit, color=plotting.RED, ls="--")
         bottom.axhline(0.05 / len(rows), color=plotting.RED, ls="--")
         for row in shown.nsmallest(2, "tail").itertuples():
             bottom.annotate(
@@ -180,7 +203,7 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     columns = ["observation", "observed", "size", "pareto_k", "method", "elpd", "tail"]
     return Check(
         "loo",
-        verdict(fail=(rows["tail"] * len(rows) < 0.02).any(), warn=unscored or len(outliers)),
+        verdict(fail=(odds < FAIL_P).any(), warn=len(outliers) or (study is not None and unscored)),
         " ".join(said),
         rows.sort_values("tail", ignore_index=True)[columns],
         "Each observation's influence (above), and how surprising it is given the rest (below).",
@@ -190,14 +213,25 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
 
 
 def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
-    """Whether left-out observations fall evenly through their predictions."""
+    """Test whether left-out observations fall evenly through their predictions.
+
+    Parameters
+    ----------
+    fit : Fit
+    study : Study, optional
+        As for `loo`.
+
+    Returns
+    -------
+    Check
+    """
     from scipy import stats
 
     every = pointwise(fit, study)
     rows = every.dropna(subset="below")
     within = np.random.default_rng(fit.seed).random(len(rows))
     rows["pit"] = rows["below"] + within * (rows["at_most"] - rows["below"])
-    kinds = rows.groupby(np.where(rows["series"] == SURVEY, "surveys", "pregnancy samples"))["pit"]
+    kinds = rows.groupby(np.where(is_estimate(rows), "surveys", "pregnancy samples"))["pit"]
     table = pd.DataFrame(
         [
             (kind, len(pit), (abs(pit - 0.5) < 0.475).mean(), stats.kstest(pit, "uniform").pvalue)
@@ -206,7 +240,7 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
         columns=["data", "observations", "inside_95", "uniform_p"],
     )
     p = float(table["uniform_p"].min()) * len(table)
-    outcome = verdict(fail=p < 0.005, warn=not p >= 0.05)
+    outcome = verdict(fail=p < FAIL_P, warn=not p >= WARN_P)
     sentence = "Left-out observations fall evenly through their predictions"
     if outcome != "pass":
         uneven = listed(table["data"][table["uniform_p"] * len(table) < 0.05]) or "observations"
@@ -220,9 +254,9 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
             f" For {mixed} with a high Pareto k, the year's effect was integrated out instead."
         )
 
-    if left_out := len(every) - len(rows):
+    if unscored := len(every) - len(rows):
         sentence += (
-            f" Surveys with a high k ({left_out}) are left out until the loo study refits them."
+            f" Surveys with a high k ({unscored}) are left out until the loo study refits them."
         )
 
     def draw(figure: Any) -> Any:

@@ -1,5 +1,6 @@
 """How much the answer rests on the priors."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -12,14 +13,13 @@ from harpbayes.advice.rule import by_zone
 from harpbayes.advice.tac import draw_limits
 from harpbayes.checks.check import Check, listed, need, verdict
 from harpbayes.inference.posterior import Posterior, flat
-from harpbayes.model.spec import PARAMETERS
 from harpbayes.presentation import display, plotting
 
 # Kallioinen et al.'s (2023) threshold, as in ArviZ.
 SENSITIVE = 0.05
 _POWERS = (0.8, 1.25)
-# The parameters that set the herd's size and growth, and so the advice.
-_MAIN = ("alpha", "N_start", "s", "M", "K", "theta", "gamma", "M0")
+# A TAC that moves by less than this share of the herd has not moved, however small it is.
+_NEGLIGIBLE = 0.005
 
 
 def _scaled_axis(ax: Any, name: str) -> None:
@@ -30,10 +30,21 @@ def _scaled_axis(ax: Any, name: str) -> None:
 
 
 def prior_influence(fit: Posterior) -> Check:
-    """Prior against posterior: what the data narrowed, and what they pushed into a tail."""
+    """Set each prior against its posterior: what the data narrowed, or pushed into a tail.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    Check
+    """
     from scipy.special import ndtri
 
-    priors = {n: fit.model.priors[n].distribution(PARAMETERS[n].limits) for n in fit.estimated}
+    priors = {
+        n: fit.model.priors[n].distribution(fit.model.parameter(n).limits) for n in fit.estimated
+    }
     rows = []
     for name, prior in priors.items():
         # On this scale every prior is a standard normal.
@@ -44,7 +55,7 @@ def prior_influence(fit: Posterior) -> Check:
     columns = ["parameter", "prior_median", "posterior_median", "width_kept", "shift_in_prior_sds"]
     table = pd.DataFrame(rows, columns=columns)
     pushed = list(table.query("abs(shift_in_prior_sds) > 3")["parameter"])
-    wide = table.query("width_kept > 0.7 and parameter in @_MAIN")["parameter"]
+    wide = [n for n in table.query("width_kept > 0.7")["parameter"] if fit.model.parameter(n).main]
     vague = [name for name in wide if name not in pushed]
     said = []
     if pushed:
@@ -90,7 +101,18 @@ def prior_influence(fit: Posterior) -> Check:
 
 
 def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
-    """Power-scaling: how the parameters, the last total and the TAC follow the priors' weight."""
+    """Power-scaling: how the parameters, the last total and the TAC follow the priors' weight.
+
+    Parameters
+    ----------
+    fit : Fit
+    plans : Plans, name or path, optional
+        For the TAC; by default the stock's own.
+
+    Returns
+    -------
+    Check
+    """
     from arviz_stats.base import array_stats
 
     need(fit, "log_prior")
@@ -114,7 +136,9 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
         values["TAC"] = draw_limits(forecast, near, recovery=zone != "above N70")
 
     def weights(part: str, power: float) -> np.ndarray:
-        with warnings.catch_warnings(action="ignore"):
+        logs = (power - 1) * (parts[part] - parts[part].mean())
+        # ArviZ cannot smooth a constant term, which has no sensitivity, nor a handful of draws.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
             logs = array_stats.power_scale_lw(parts[part], power)
         return np.exp(logs) / np.exp(logs).sum()
 
@@ -135,17 +159,18 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
             for n, v in values.items()
         ]
 
-    matters = table["quantity"].isin(_MAIN) | ~table["quantity"].isin(fit.estimated)
+    matters = np.array([n not in fit.estimated or fit.model.parameter(n).main for n in values])
     flagged = list(table["quantity"][matters & (table["prior"] >= SENSITIVE)])
     sentence = "No main parameter, nor the total or the TAC, is sensitive to the priors' weight."
     if flagged:
         sentence = (
             f"Sensitive to the priors' weight: {listed(flagged, 8)}. Justify them, or try others."
         )
-    swing = 0.0
+    swing, material = 0.0, False
     if "TAC" in values:
         weak, usual, strong = table.iloc[-1][["weaker_priors", "as_stated", "stronger_priors"]]
         swing = float(abs(strong - weak) / usual) if usual else 0.0
+        material = abs(strong - weak) > _NEGLIGIBLE * np.median(fit.values("population")[:, -1])
         sentence += (
             f" Priors {_POWERS[0]} to {_POWERS[1]} times as strong move the TAC by {swing:.0%}, "
             f"from about {display.number(weak)} to {display.number(strong)}."
@@ -165,7 +190,7 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
         return figure
 
     caption = "How far each posterior moves when the priors, or the data, are given more weight."
-    outcome = verdict(fail=swing > 0.2, warn=flagged)
+    outcome = verdict(fail=swing > 0.2 and material, warn=flagged)
     return Check(
         "prior_sensitivity", outcome, sentence, table, caption, draw, {"sensitive": flagged}
     )

@@ -11,7 +11,16 @@ from harpbayes.presentation import plotting
 
 
 def convergence(fit: Posterior) -> Check:
-    """R-hat, bulk and tail ESS, MCSE, divergences and energy."""
+    """R-hat, bulk and tail ESS, MCSE, divergences and energy.
+
+    Parameters
+    ----------
+    fit : Fit
+
+    Returns
+    -------
+    Check
+    """
     from arviz_stats.base import array_stats
 
     need(fit, "convergence")

@@ -12,7 +12,7 @@ import pandas as pd
 from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike, staged
 from harpbayes.dynamics import start, step
-from harpbayes.model.inputs import fold, pregnancy_rates, wide
+from harpbayes.model.tables import fold, pregnancy_rates, wide
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
 
@@ -91,7 +91,7 @@ class Cohorts:
         half = np.exp(-m / 2)
         rates = self.rates[..., None] if rates is None else rates
         rates = np.broadcast_to(rates, (*self.rates.shape, len(m)))
-        herd = step.Herd(None, None, None, half, half, half, half, 0.0, 1.0, -1.0, self.classes[0])
+        herd = step.Herd(None, None, None, half, half, half, half, 0.0, 1.0, None, self.classes[0])
         years = [fold(each.T, self.classes[-1]).T]
         for kill, rate in zip(self.kill, rates, strict=False):
             yearly = kill[:, None], half, half, rate

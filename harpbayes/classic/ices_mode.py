@@ -40,7 +40,7 @@ def _numbers(inputs: Inputs, x: np.ndarray) -> np.ndarray:
         pup_before,
         pup_after,
         *older,
-        *(0.0, 1.0, -1.0, inputs.first_age),
+        *(0.0, 1.0, None, inputs.first_age),
     )
     return step.trajectory(herd)[0]
 

@@ -13,7 +13,7 @@ import pandas as pd
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.dynamics import step
-from harpbayes.dynamics.step import Array
+from harpbayes.dynamics.arrays import Array
 
 
 @cache
@@ -72,7 +72,7 @@ class Guelph:
     def run(self, years: int, runs: int = 1) -> dict[str, np.ndarray]:
         """The `total` in year `years`, the first being Table 1's."""
         older = np.repeat(_start(30), runs, axis=1)
-        numbers = step.with_births(older, self.pregnancy(older), 1)
+        numbers = step.with_births(older, self.pregnancy(older), 1, step.FEMALE_SHARE)
         for _ in range(years - 1):
             hunted = [
                 _shared(self.bedlamer_harvest, numbers[1:6]),
@@ -81,7 +81,7 @@ class Guelph:
             # The paper's cycle sets the whelping rate from the herd that the hunt has left.
             rates = self.pregnancy(numbers[1:] - np.vstack(hunted))
             older = _next(numbers, [np.atleast_2d(self.pup_harvest), *hunted], self.survival)
-            numbers = step.with_births(older, rates, 1)
+            numbers = step.with_births(older, rates, 1, step.FEMALE_SHARE)
         return {"total": numbers.sum(axis=0)}
 
 
@@ -145,7 +145,7 @@ class LettBenjaminsen:
         rng, older = np.random.default_rng(self.seed), np.repeat(_start(25), runs, axis=1)
         for _ in range(years - 1):
             rates = self.OLD_SEALS * self.breeding(older) * self.pregnancy(older)
-            numbers = step.with_births(older, rates / step.FEMALE_SHARE, 1)
+            numbers = step.with_births(older, rates, 1, 1.0)
             pups, adults = (1 + self.harvest_cv * rng.normal(size=(2, 1, runs))).clip(0)
             kill = [self.pup_harvest * pups, _shared(self.adult_harvest * adults, older)]
             mortality = (self.mortality + self.mortality_sd * rng.normal(size=runs)).clip(0)

@@ -22,7 +22,9 @@ from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.options import check_size, new_seed
 from harpbayes.inference.posterior import MAX_FAILED_SHARE, SAMPLE
 from harpbayes.model import ModelLike, spec, vital
-from harpbayes.model.inputs import Inputs, wide
+from harpbayes.model.inputs import Inputs
+from harpbayes.model.parameter import POSITIVE
+from harpbayes.model.tables import wide
 from harpbayes.stock import StockLike, load_stock
 
 _FITTED = ("alpha", "M", "K")
@@ -100,7 +102,9 @@ class _Problem:
         self.rows = (surveys["year"] - inputs.years[0]).to_numpy()
         se = surveys[["se"]].to_numpy()
         self.seen = rng.normal(surveys[["pups"]].to_numpy(), se, (len(se), loop.replicates))
-        self.sampled = np.flatnonzero(observed[:, -1]) if inputs.crowded_pregnancy else np.arange(0)
+        self.sampled = (
+            np.flatnonzero(observed[:, -1]) if inputs.spec.crowded_pregnancy else np.arange(0)
+        )
         self.targets = np.vstack([self.seen, self.rates[self.sampled, -1]])
         self.scale = np.broadcast_to(np.vstack([se, sd[self.sampled, -1:]]), self.targets.shape)
         if loop.weights == "spread":
@@ -108,9 +112,7 @@ class _Problem:
             if min(map(len, parts)) < 2:
                 raise InputError('weights = "spread" needs two surveys, and two samples or none.')
             self.scale = np.vstack([np.broadcast_to(p.std(axis=0, ddof=1), p.shape) for p in parts])
-        usual = {
-            n: self.priors[n].distribution(spec.POSITIVE).ppf([1e-4, 1 - 1e-4]) for n in self.names
-        }
+        usual = {n: self.priors[n].distribution(POSITIVE).ppf([1e-4, 1 - 1e-4]) for n in self.names}
         self.low, self.high = np.array([loop.bounds.get(n, usual[n]) for n in self.names]).T  # type: ignore[call-overload]
 
     def values(self, x: np.ndarray) -> dict[str, Any]:
@@ -130,7 +132,7 @@ class _Problem:
             *vital.split(given["M"], structure.older_hunt),
             1 / given["K"] if crowded else 0.0,
             given["theta"] if crowded else 1.0,
-            -1.0,  # births use the resampled rates
+            None,  # births use the resampled rates
             inputs.first_age,
         )
 
@@ -182,7 +184,7 @@ def _model(model: spec.ModelSpec, loop: Loop) -> spec.ModelSpec:
         "proportional",
         "estimated",
     )
-    extra = [part for part, on in model.parts if on and part != "density_dependence"]
+    extra = [part.name for part in model.parts_on if part.name != "density_dependence"]
     extra += [name for name in ("gamma", "theta", "max_pregnancy") if name in model.free]
     if not plain or extra or not set(_FITTED) & set(model.free):
         raise InputError(
@@ -217,7 +219,7 @@ def refit(
     began = time.perf_counter()
     problem = _Problem(inputs, loop, np.random.default_rng(seed))
     every = np.arange(loop.replicates)
-    medians = [problem.priors[name].distribution(spec.POSITIVE).median() for name in problem.names]
+    medians = [problem.priors[name].distribution(POSITIVE).median() for name in problem.names]
     usual = np.median(
         problem.solve(np.clip(medians, problem.low, problem.high), every[:40])[0], axis=1
     )

@@ -15,7 +15,7 @@ from harpbayes.base.progress import say
 from harpbayes.base.settings import suggest
 from harpbayes.classic import cadigan, models_1977, refitting, sensitivities, warren_1997
 from harpbayes.classic.ices_mode import ices
-from harpbayes.model.inputs import wide
+from harpbayes.model.tables import wide
 from harpbayes.stock import Stock, load_stock, named
 
 type Found = dict[str, float]

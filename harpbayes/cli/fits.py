@@ -26,10 +26,10 @@ from harpbayes.stock import Stock
 def plans_of(arguments: Namespace, stock: Stock, model: ModelLike | None) -> Plans:
     """The plans, refused now if they would be after the fit."""
     plans = plans_for(stock, arguments.plans, **given(arguments, FUTURE))
-    parts = spec.model_for(stock, model).parts
+    chosen = spec.model_for(stock, model)
     for case in (plans, *map(plans.scenario, plans.scenarios)):
         future_hunts(stock, case.assumptions)
-        check_parts(case.assumptions, parts)
+        check_parts(case.assumptions, chosen)
     for plan in plans.plans:
         plan.schedule(stock.years[-1:] + 1)
     return plans

@@ -1,1 +1,1 @@
-"""The yearly step, its scan and its fused kernel."""
+"""The two yearly steps, each with its scan and its fused kernel."""

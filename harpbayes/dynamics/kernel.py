@@ -1,39 +1,72 @@
-"""The yearly step fused in Numba, with its adjoint.
+"""step.py fused in Numba, with its adjoint.
 
-This is the only second copy of step.py, and property tests hold the two equal. Arguments follow
-`step.Herd`. Nothing here checks bounds, so shapes are checked on the way in.
+This is the only copy of that step, and property tests hold the two equal. A herd comes as one
+flat array, in the order of `step.Herd`. fused.py packs it and checks its shapes, as nothing here
+checks bounds.
 """
 
+from typing import Any
+
 import numpy as np
-from numba import njit
+from numba import carray
 
-from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS, FEMALE_SHARE, TINY, Array
+from harpbayes.dynamics.native import helper, native
+from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS, TINY, Herd
 
-# With fast maths the rounding, and so a seeded fit, would depend on where the arrays lie in memory
-# and on which caller the code was compiled into.
-_OPTIONS = {"fastmath": False, "error_model": "numpy", "cache": True}
+# The places in `sizes`.
+YEARS, AGES, CLASSES, FIRST_AGE, INPUTS, OUTPUTS, BY_AGE, CROWDED, DRAWS, KEEP_AGES = range(10)
 _MOST_STEPS = 60
 # The secant rule's last step is this small, and leaves an error far smaller.
 _LAST_STEP = 1e-5
 
+type Floats = np.ndarray
 
-@njit(**_OPTIONS)
-def _sum(values: Array) -> float:
-    total = 0.0
+
+@helper
+def total(values: Floats) -> float:
+    found = 0.0
     for i in range(len(values)):
-        total += values[i]
-    return total
+        found += values[i]
+    return found
 
 
-@njit(**_OPTIONS)
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
+@helper
+def dot(a: Floats, b: Floats) -> float:
+    found = 0.0
     for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+        found += a[i] * b[i]
+    return found
 
 
-@njit(**_OPTIONS)
+@helper
+def cut(flat: Floats, length: int) -> tuple[Floats, Floats]:
+    """The first values of an array, and the rest."""
+    return flat[:length], flat[length:]
+
+
+@helper
+def table(flat: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
+    return flat[: rows * columns].reshape((rows, columns)), flat[rows * columns :]
+
+
+@helper
+def _herd(sizes: Any, flat: Floats) -> Herd:
+    """Views of a flat array. A single number is an array of one, so that it can be written to."""
+    years, ages = sizes[YEARS], sizes[AGES]
+    start, flat = cut(flat, ages)
+    pregnancy, flat = table(flat, years, sizes[CLASSES])
+    kill, flat = table(flat, years, ages if sizes[BY_AGE] else 2)
+    pup_before, flat = cut(flat, years)
+    pup_after, flat = cut(flat, years)
+    before, flat = cut(flat, ages - 1)
+    after, flat = cut(flat, ages - 1)
+    return Herd(
+        start, pregnancy, kill, pup_before, pup_after, before, after,
+        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:],
+    )  # fmt: skip
+
+
+@helper
 def _floor(x: float, width: float) -> tuple[float, float, float]:
     """The soft floor, and its slopes in x and in the width."""
     if x >= width:
@@ -44,194 +77,196 @@ def _floor(x: float, width: float) -> tuple[float, float, float]:
     return slope * slope * width, slope, slope * (1 - slope)
 
 
-@njit(**_OPTIONS)
+@helper
 def _escape(exposed: float, catch: float) -> tuple[float, float, float]:
     left, slope, by_width = _floor(exposed - catch, CATCH_SOFTNESS * catch + TINY)
     return left, slope, CATCH_SOFTNESS * by_width - slope
 
 
-@njit(**_OPTIONS)
-def _pressure(total: float, inverse_K: float, theta: float) -> tuple[float, float, float]:
+@helper
+def _pressure(seals: float, herd: Herd) -> tuple[float, float, float]:
     """N / K, its logarithm and its power."""
-    ratio = (total + TINY) * inverse_K + TINY**2
+    ratio = (seals + TINY) * herd.inverse_K[0] + TINY**2
     log = np.log(ratio)
-    return ratio, log, np.exp(theta * log)
+    return ratio, log, np.exp(herd.theta[0] * log)
 
 
-@njit(**_OPTIONS)
-def _check(herd: tuple) -> None:
-    start, pregnancy, kill, pup_before, pup_after, before, after = herd[:7]
-    years, ages, first_age, by_age = len(pregnancy), len(start), herd[10], herd[11]
-    fits = len(kill) == len(pup_before) == len(pup_after) == years >= 1
-    fits = fits and len(before) == len(after) == ages - 1 >= 1
-    fits = fits and kill.shape[1] == (ages if by_age else 2)
-    if not (fits and 1 <= first_age <= ages - pregnancy.shape[1] < ages):
-        raise ValueError("The herd's arrays do not agree in their years or ages.")
+@helper
+def _crowding(seals: float, herd: Herd) -> float:
+    return _floor(1.0 - _pressure(seals, herd)[2], CROWDING_SOFTNESS)[0]
 
 
-@njit(**_OPTIONS)
-def _run(herd: tuple, start: Array, numbers: Array, rates: Array) -> None:
+@helper
+def _survive(sizes: Any, herd: Herd, t: int, D: float, past: Floats, now: Floats) -> float:
+    """Fill ages 1+ of the year after t, and return the kill of older seals."""
+    before, after, oldest = herd.before, herd.after, len(now) - 1
+    now[1] = _escape(past[0] * herd.pup_before[t], herd.kill[t, 0])[0] * herd.pup_after[t] * D
+    if sizes[BY_AGE]:
+        taken = 0.0
+        for a in range(2, oldest + 1):
+            now[a] = 0.0
+        for a in range(oldest):
+            left = _escape(past[a + 1] * before[a], herd.kill[t, a + 1])[0]
+            now[min(a + 2, oldest)] += left * after[a]
+            taken += past[a + 1] * before[a] - left
+        return taken
+    exposed = dot(past[1:], before)
+    left = _escape(exposed, herd.kill[t, 1])[0]
+    share = left / (exposed + TINY)
+    for a in range(oldest - 1):
+        now[a + 2] = past[a + 1] * before[a] * after[a] * share
+    now[oldest] += past[oldest] * before[oldest - 1] * after[oldest - 1] * share
+    return exposed - left
+
+
+@helper
+def _give_birth(sizes: Any, herd: Herd, t: int, D: float, now: Floats, rates: Floats) -> float:
+    """Fill year t's pregnancy rates and pups, and return its total."""
+    first_age, last = sizes[FIRST_AGE], len(rates) - 1
+    pregnant, mature = 0.0, total(now[first_age + last :])
+    for c in range(last):
+        rates[c] = herd.pregnancy[t, c]
+        pregnant += now[first_age + c] * rates[c]
+    rate = herd.pregnancy[t, last]
+    if sizes[CROWDED]:
+        ratio = D * (1.0 - herd.max_pregnancy[0]) / (1.0 - herd.max_pregnancy[0] * D)
+        rate = rate * ratio / (1.0 - rate + rate * ratio + TINY**2)
+    rates[last] = rate
+    now[0] = herd.pups_per_pregnancy[0] * (pregnant + mature * rate)
+    return total(now[: first_age + last]) + mature
+
+
+@helper
+def _forward(sizes: Any, herd: Herd, numbers: Floats, rates: Floats) -> None:
     """Fill as many years as `numbers` has rows."""
-    _, pregnancy, kill, pup_before, pup_after, before, after = herd[:7]
-    inverse_K, theta, max_pregnancy, first_age, by_age = herd[7:]
-    oldest, last = len(before), pregnancy.shape[1] - 1
-    total = _sum(start)
-    for a in range(oldest + 1):
-        numbers[0, a] = start[a]
+    seals = total(herd.start)
+    for a in range(len(herd.start)):
+        numbers[0, a] = herd.start[a]
     for t in range(len(numbers)):
-        D = _floor(1.0 - _pressure(total, inverse_K, theta)[2], CROWDING_SOFTNESS)[0]
+        D = _crowding(seals, herd)
         if t > 0:
-            pups = _escape(numbers[t - 1, 0] * pup_before[t - 1], kill[t - 1, 0])[0]
-            numbers[t, 1] = pups * pup_after[t - 1] * D
-            if by_age:
-                for a in range(2, oldest + 1):
-                    numbers[t, a] = 0.0
-                for a in range(oldest):
-                    left = _escape(numbers[t - 1, a + 1] * before[a], kill[t - 1, a + 1])[0]
-                    numbers[t, min(a + 2, oldest)] += left * after[a]
-            else:
-                exposed = _dot(numbers[t - 1, 1:], before)
-                share = _escape(exposed, kill[t - 1, 1])[0] / (exposed + TINY)
-                for a in range(oldest - 1):
-                    numbers[t, a + 2] = numbers[t - 1, a + 1] * before[a] * after[a] * share
-                plus = numbers[t - 1, oldest] * before[oldest - 1] * after[oldest - 1]
-                numbers[t, oldest] += plus * share
-
-        pregnant, young, mature = 0.0, 0.0, _sum(numbers[t, first_age + last :])
-        for a in range(first_age - 1):
-            young += numbers[t, a + 1]
-        for c in range(last):
-            rates[t, c] = pregnancy[t, c]
-            young += numbers[t, first_age + c]
-            pregnant += numbers[t, first_age + c] * pregnancy[t, c]
-        rate = pregnancy[t, last]
-        if max_pregnancy >= 0:
-            ratio = D * (1.0 - max_pregnancy) / (1.0 - max_pregnancy * D)
-            rate = rate * ratio / (1.0 - rate + rate * ratio + TINY**2)
-        rates[t, last] = rate
-        numbers[t, 0] = FEMALE_SHARE * (pregnant + mature * rate)
-        total = numbers[t, 0] + young + mature
+            _survive(sizes, herd, t - 1, D, numbers[t - 1], numbers[t])
+        seals = _give_birth(sizes, herd, t, D, numbers[t], rates[t])
 
 
-@njit(**_OPTIONS)
-def forward(herd: tuple) -> tuple[Array, Array]:
-    _check(herd)
-    numbers, rates = np.empty((len(herd[1]), len(herd[0]))), np.empty(herd[1].shape)
-    _run(herd, herd[0], numbers, rates)
-    return numbers, rates
-
-
-@njit(**_OPTIONS)
-def adjoint(herd: tuple, numbers: Array, rates: Array, d_numbers: Array, d_rates: Array) -> tuple:
-    """Carry a gradient with respect to numbers and rates back to each input, last year first."""
-    start, pregnancy, kill, pup_before, pup_after, before, after = herd[:7]
-    inverse_K, theta, max_pregnancy, first_age, by_age = herd[7:]
-    oldest, last = len(before), pregnancy.shape[1] - 1
-    d_pregnancy, d_kill = np.zeros(pregnancy.shape), np.zeros(kill.shape)
-    d_pup_before, d_pup_after = np.zeros(len(kill)), np.zeros(len(kill))
-    d_before, d_after = np.zeros(oldest), np.zeros(oldest)
-    d_inverse_K = d_theta = d_max = 0.0
-    # d_now has a spare cell, so that the plus group reads its successor like any other age.
-    d_now, d_past = np.zeros(oldest + 2), np.zeros(oldest + 2)
-
+@helper
+def _backward(
+    sizes: Any, herd: Herd, numbers: Floats, rates: Floats,
+    d: Herd, d_numbers: Floats, d_rates: Floats,
+) -> None:  # fmt: skip
+    """Carry the gradient back to `d`, last year first. `d_numbers` is used up."""
+    before, after, kill = herd.before, herd.after, herd.kill
+    first_age, oldest, last = sizes[FIRST_AGE], len(before), rates.shape[1] - 1
     for t in range(len(numbers) - 1, -1, -1):
-        past = numbers[t - 1] if t > 0 else start
-        total = _sum(past)
-        ratio, log, power = _pressure(total, inverse_K, theta)
+        now, d_now = numbers[t], d_numbers[t]
+        past, d_past = (numbers[t - 1], d_numbers[t - 1]) if t > 0 else (herd.start, d.start)
+        seals = total(past)
+        ratio, log, power = _pressure(seals, herd)
         D, D_slope, _ = _floor(1.0 - power, CROWDING_SOFTNESS)
 
-        for a in range(oldest + 1):
-            d_now[a] += d_numbers[t, a]
-        d_pregnant = FEMALE_SHARE * d_now[0]
+        d_pregnant = herd.pups_per_pregnancy[0] * d_now[0]
+        d.pups_per_pregnancy[0] += d_now[0] * now[0] / herd.pups_per_pregnancy[0]
         for c in range(last):
-            d_pregnancy[t, c] = d_rates[t, c] + d_pregnant * numbers[t, first_age + c]
+            d.pregnancy[t, c] += d_rates[t, c] + d_pregnant * now[first_age + c]
             d_now[first_age + c] += d_pregnant * rates[t, c]
-        mature, d_each = _sum(numbers[t, first_age + last :]), d_pregnant * rates[t, last]
-        d_older = d_now[first_age + last :]
-        for a in range(len(d_older)):
-            d_older[a] += d_each
-        d_rate, d_D = d_rates[t, last] + d_pregnant * mature, 0.0
-        if max_pregnancy >= 0:
-            rate, room = pregnancy[t, last], 1.0 - max_pregnancy * D
-            odds_ratio = D * (1.0 - max_pregnancy) / room
+        d_mature, d_each = d_now[first_age + last :], d_pregnant * rates[t, last]
+        for a in range(len(d_mature)):
+            d_mature[a] += d_each
+        d_rate, d_D = d_rates[t, last] + d_pregnant * total(now[first_age + last :]), 0.0
+        if sizes[CROWDED]:
+            most, rate = herd.max_pregnancy[0], herd.pregnancy[t, last]
+            room = 1.0 - most * D
+            odds_ratio = D * (1.0 - most) / room
             d_share = d_rate / (1.0 - rate + rate * odds_ratio + TINY**2) ** 2
             d_ratio = d_share * rate * (1.0 - rate + TINY**2) / room**2
-            d_D = d_ratio * (1.0 - max_pregnancy)
-            d_max += d_ratio * D * (D - 1.0)
+            d_D = d_ratio * (1.0 - most)
+            d.max_pregnancy[0] += d_ratio * D * (D - 1.0)
             d_rate = d_share * odds_ratio
-        d_pregnancy[t, last] = d_rate
+        d.pregnancy[t, last] += d_rate
 
         if t == 0:
-            d_past[0] = 0.0
             for a in range(1, oldest + 1):
-                d_past[a] = d_now[a]
+                d_past[a] += d_now[a]
         else:
-            d_now[oldest + 1] = d_now[oldest]
-            left, by_exposed, by_catch = _escape(past[0] * pup_before[t - 1], kill[t - 1, 0])
-            d_left = d_now[1] * pup_after[t - 1] * D
-            d_D += d_now[1] * left * pup_after[t - 1]
-            d_pup_after[t - 1] = d_now[1] * left * D
-            d_kill[t - 1, 0] = d_left * by_catch
-            d_pup_before[t - 1] = d_left * by_exposed * past[0]
-            d_past[0] = d_left * by_exposed * pup_before[t - 1]
-            if by_age:
+            left, by_exposed, by_catch = _escape(past[0] * herd.pup_before[t - 1], kill[t - 1, 0])
+            d_left = d_now[1] * herd.pup_after[t - 1] * D
+            d_D += d_now[1] * left * herd.pup_after[t - 1]
+            d.pup_after[t - 1] += d_now[1] * left * D
+            d.kill[t - 1, 0] += d_left * by_catch
+            d.pup_before[t - 1] += d_left * by_exposed * past[0]
+            d_past[0] += d_left * by_exposed * herd.pup_before[t - 1]
+            # Moved down an age, so that each age finds its successor; the plus group is its own.
+            d_next = d_now[1:]
+            for a in range(oldest - 1):
+                d_next[a] = d_next[a + 1]
+            older, d_older = past[1:], d_past[1:]
+            if sizes[BY_AGE]:
                 for a in range(oldest):
-                    left, by_exposed, by_catch = _escape(
-                        past[a + 1] * before[a], kill[t - 1, a + 1]
-                    )
-                    d_left = d_now[a + 2] * after[a]
-                    d_after[a] += d_now[a + 2] * left
-                    d_kill[t - 1, a + 1] = d_left * by_catch
-                    d_before[a] += d_left * by_exposed * past[a + 1]
-                    d_past[a + 1] = d_left * by_exposed * before[a]
+                    left, by_exposed, by_catch = _escape(older[a] * before[a], kill[t - 1, a + 1])
+                    d_left = d_next[a] * after[a]
+                    d.after[a] += d_next[a] * left
+                    d.kill[t - 1, a + 1] += d_left * by_catch
+                    d.before[a] += d_left * by_exposed * older[a]
+                    d_older[a] += d_left * by_exposed * before[a]
             else:
-                exposed, d_share = _dot(past[1:], before), 0.0
+                exposed, d_share = 0.0, 0.0
                 for a in range(oldest):
-                    d_share += d_now[a + 2] * past[a + 1] * before[a] * after[a]
+                    exposed += older[a] * before[a]
+                    d_share += d_next[a] * older[a] * before[a] * after[a]
                 left, by_exposed, by_catch = _escape(exposed, kill[t - 1, 1])
                 share, d_left = left / (exposed + TINY), d_share / (exposed + TINY)
-                d_kill[t - 1, 1] = d_left * by_catch
+                d.kill[t - 1, 1] += d_left * by_catch
                 d_all = d_left * (by_exposed - share)
                 for a in range(oldest):
-                    d_exposed = d_now[a + 2] * after[a] * share + d_all
-                    d_after[a] += d_now[a + 2] * past[a + 1] * before[a] * share
-                    d_before[a] += d_exposed * past[a + 1]
-                    d_past[a + 1] = d_exposed * before[a]
+                    d_exposed = d_next[a] * after[a] * share + d_all
+                    d.after[a] += d_next[a] * older[a] * before[a] * share
+                    d.before[a] += d_exposed * older[a]
+                    d_older[a] += d_exposed * before[a]
 
         d_log = -d_D * D_slope * power
-        d_theta += d_log * log
-        d_inverse_K += d_log * theta / ratio * (total + TINY)
-        d_total = d_log * theta / ratio * inverse_K
+        d.theta[0] += d_log * log
+        d.inverse_K[0] += d_log * herd.theta[0] / ratio * (seals + TINY)
+        d_seals = d_log * herd.theta[0] / ratio * herd.inverse_K[0]
         for a in range(oldest + 1):
-            d_now[a] = d_past[a] + d_total
-
-    by_arrays = d_now[:-1], d_pregnancy, d_kill, d_pup_before, d_pup_after, d_before, d_after
-    return (*by_arrays, np.asarray(d_inverse_K), np.asarray(d_theta), np.asarray(d_max))
+            d_past[a] += d_seals
 
 
-@njit(**_OPTIONS)
-def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
-    """The x at which a herd starting from start + e^x slope has
+@native("the yearly step")
+def course(
+    sizes: Any, fixed: Any, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, backward: int
+) -> None:
+    """From a herd to its numbers and pregnancy rates."""
+    herd, years = _herd(sizes, carray(inputs, sizes[INPUTS])), sizes[YEARS]
+    numbers, rest = table(carray(outputs, sizes[OUTPUTS]), years, sizes[AGES])
+    rates = table(rest, years, sizes[CLASSES])[0]
+    if backward:
+        d_numbers, rest = table(carray(d_outputs, sizes[OUTPUTS]), years, sizes[AGES])
+        d_rates = table(rest, years, sizes[CLASSES])[0]
+        d = _herd(sizes, carray(d_inputs, sizes[INPUTS]))
+        _backward(sizes, herd, numbers, rates, d, d_numbers, d_rates)
+    else:
+        _forward(sizes, herd, numbers, rates)
 
-        sum over t and a of weights[t, a] * n[a, t] + pull * x = target.
 
-    `aim` is (target, pull, a first guess, the left side's slope there). Returns x, and the
-    left side's gradient with respect to each input and to x.
-    """
-    _check(herd)
-    target, pull, x, rise = aim[0], aim[1], aim[2], aim[3]
-    years = len(weights)
-    if not (1 <= years <= len(herd[1]) and weights.shape[1] == len(slope) == len(herd[0])):
-        raise ValueError("The weights do not agree with the herd's years or ages.")
-    numbers, rates = np.empty((years, len(slope))), np.empty((years, herd[1].shape[1]))
-    low, high, previous, previous_miss = -np.inf, np.inf, x, 0.0
-    start, size = np.empty(len(slope)), 0.0
+@helper
+def _solve(sizes: Any, fixed: Floats, given: Floats, gradient: Floats, scratch: Floats) -> float:
+    ages, size = sizes[AGES], sizes[INPUTS]
+    target, pull, x, rise, years = fixed[0], fixed[1], fixed[2], fixed[3], int(fixed[4])
+    weights = fixed[5:]
+    slope = given[size - ages :]
+    for i in range(size):
+        scratch[i], gradient[i] = given[i], 0.0
+    herd, flat = _herd(sizes, scratch), scratch[size:]
+    numbers, rest = table(flat, years, ages)
+    rates, rest = table(rest, years, sizes[CLASSES])
+
+    low, high, previous, previous_miss, scale = -np.inf, np.inf, x, 0.0, 0.0
     for step in range(_MOST_STEPS):
-        size = np.exp(x)
-        for a in range(len(start)):
-            start[a] = herd[0][a] + size * slope[a]
-        _run(herd, start, numbers, rates)
-        miss = _dot(weights.ravel(), numbers.ravel()) + pull * x - target
+        scale = np.exp(x)
+        for a in range(ages):
+            herd.start[a] = given[a] + scale * slope[a]
+        _forward(sizes, herd, numbers, rates)
+        miss = dot(weights, flat) + pull * x - target
         if step > 0 and (miss - previous_miss) / (x - previous) > 0:
             rise = (miss - previous_miss) / (x - previous)
         low, high = (low, x) if miss > 0 else (x, high)
@@ -245,5 +280,78 @@ def solve(herd: tuple, slope: Array, weights: Array, aim: Array) -> tuple:
         if not low < x < high:
             x = (low + high) / 2
 
-    gradient = adjoint((start, *herd[1:]), numbers, rates, weights, np.zeros(rates.shape))
-    return x, gradient, pull + size * _dot(gradient[0], slope)
+    for i in range(len(rest)):
+        rest[i] = weights[i] if i < len(weights) else 0.0
+    d_numbers, rest = table(rest, years, ages)
+    d_rates = table(rest, years, sizes[CLASSES])[0]
+    _backward(sizes, herd, numbers, rates, _herd(sizes, gradient), d_numbers, d_rates)
+    # The implicit function theorem.
+    rise = pull + scale * dot(slope, gradient)
+    for a in range(ages):
+        gradient[size - ages + a] = scale * gradient[a]
+    for i in range(size):
+        gradient[i] /= -rise
+    return x
+
+
+@native("the search for the starting size")
+def solve(
+    sizes: Any, fixed: Any, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, backward: int
+) -> None:
+    """The x at which a herd that starts from start + e^x slope has
+
+        sum over t and a of weights[t, a] * n[a, t] + pull * x = target.
+
+    The inputs are the herd and `slope`. `fixed` holds the target, the pull, a first guess, the
+    left side's slope there, the number of years that count, and the weights. The outputs are x,
+    then its gradient with respect to each input.
+    """
+    size, gradient = sizes[INPUTS], carray(outputs, sizes[OUTPUTS])[1:]
+    if backward:
+        for i in range(size):
+            d_inputs[i] += d_outputs[0] * gradient[i]
+    else:
+        scratch = np.empty(size + 2 * int(fixed[4]) * (sizes[AGES] + sizes[CLASSES]))
+        aim = carray(fixed, 5 + int(fixed[4]) * sizes[AGES])
+        outputs[0] = _solve(sizes, aim, carray(inputs, size), gradient, scratch)
+
+
+@native("projections")
+def project(
+    sizes: Any, fixed: Any, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, backward: int
+) -> None:
+    """Step each draw on from its start as it stands; `fused.project` gives the arrays' layout."""
+    years, ages, classes, size = sizes[YEARS], sizes[AGES], sizes[CLASSES], sizes[INPUTS]
+    every, found = (
+        carray(inputs, (size, sizes[DRAWS])),
+        carray(outputs, (sizes[DRAWS], years, sizes[OUTPUTS])),
+    )
+    scratch = carray(fixed, size + 2 * ages)
+    herd, make_up = _herd(sizes, scratch), scratch[size - years :]
+    now, following = cut(scratch[size:], ages)
+    for draw in range(sizes[DRAWS]):
+        for i in range(size):
+            scratch[i] = every[i, draw]
+        for a in range(ages):
+            now[a] = herd.start[a]
+        seals = total(now)
+        for c in range(classes):
+            found[draw, 0, 4 + c] = herd.pregnancy[0, c]
+        for t in range(years):
+            row = found[draw, t]
+            alive = 1.0 if seals >= 1 else 0.0
+            row[0] = seals * alive
+            for a in range(ages):
+                now[a] *= alive
+            for a in range(ages if sizes[KEEP_AGES] else 1):
+                row[4 + classes + a] = now[a]
+            pups, asked = now[0] * herd.pup_before[t], herd.kill[t, 0]
+            row[1] = min(max(pups - _escape(pups, asked)[0], 0.0), asked)
+            row[3] = make_up[t] * (1 - row[1] / asked) if asked > 0 else 0.0
+            herd.kill[t, 1] += row[3]
+            D = _crowding(row[0], herd)
+            row[2] = _survive(sizes, herd, t, D, now, following)
+            if t + 1 < years:
+                rates = found[draw, t + 1][4 : 4 + classes]
+                seals = _give_birth(sizes, herd, t + 1, D, following, rates)
+            now, following = following, now

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from harpbayes.dynamics.step import Array
+from harpbayes.dynamics.arrays import Array
 
 
 def stable_ages(N_start: Array, M: Array, M0: Array, ages: Array, xp: Any = np) -> Array:

@@ -4,7 +4,7 @@
     n[0, t]     = 1/2 * sum over a of pregnancy[a, t] * n[a, t]
 
 in which the plus group also keeps its own survivors. These functions are the one definition:
-`xp` is NumPy for projections and the classic estimators, and `pytensor.tensor` in the scan.
+`xp` is NumPy for the classic estimators, and `pytensor.tensor` in the scan.
 Age is the first axis, and any further axes (draws, replicates) broadcast.
 """
 
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-type Array = Any
+from harpbayes.dynamics.arrays import Array
 
 FEMALE_SHARE = 0.5
 # How far each side of zero the floors are rounded: a share of the catch, and of D's range.
@@ -35,8 +35,10 @@ class Herd(NamedTuple):
     after: Array  # [age - 1]: and after it
     inverse_K: Array  # 0 without density dependence
     theta: Array
-    max_pregnancy: Array  # the mature rate in an empty sea; negative if crowding leaves it alone
+    max_pregnancy: Array  # the mature rate in an empty sea; None if crowding leaves it alone
     first_age: Array  # of the first pregnancy class
+    # The share of the herd that is female, times the share of newborns that live to be surveyed.
+    pups_per_pregnancy: Array = FEMALE_SHARE
 
 
 def soft_floor(x: Array, width: Array, xp: Any = np) -> Array:
@@ -81,25 +83,28 @@ def grow_older(survivors: Array, xp: Any = np) -> Array:
     return xp.concatenate([survivors[:-2], survivors[-2:-1] + survivors[-1:]])
 
 
-def with_births(older: Array, rates: Array, first_age: Array, xp: Any = np) -> Array:
+def with_births(
+    older: Array, rates: Array, first_age: Array, pups_per_pregnancy: Array, xp: Any = np
+) -> Array:
     """Put the year's pups in front of ages 1+: Hammill and Stenson (2014), equation 5."""
     mature = first_age + rates.shape[0] - 1
     pregnant = (older[first_age - 1 : mature - 1] * rates[:-1]).sum(axis=0)
     # Not rates[-1], on which one of PyTensor's rewrites fails and prints a traceback.
     pregnant = pregnant + older[mature - 1 :].sum(axis=0) * rates[-1:].sum(axis=0)
-    return xp.concatenate([FEMALE_SHARE * pregnant[None], older])
+    return xp.concatenate([(pups_per_pregnancy * pregnant)[None], older])
 
 
 def _rates(rates: Array, D: Array, herd: Herd, xp: Any) -> Array:
-    crowded = crowded_rate(rates[-1:], D, herd.max_pregnancy)
-    return xp.concatenate([rates[:-1], xp.where(herd.max_pregnancy < 0, rates[-1:], crowded)])
+    if herd.max_pregnancy is None:
+        return rates
+    return xp.concatenate([rates[:-1], crowded_rate(rates[-1:], D, herd.max_pregnancy)])
 
 
 def first_year(herd: Herd, xp: Any = np) -> tuple[Array, Array]:
     """Numbers and pregnancy rates in the first year, crowded by the starting vector's total."""
     D = crowding(herd.start.sum(axis=0), herd.inverse_K, herd.theta, xp)
     rates = _rates(herd.pregnancy[0], D, herd, xp)
-    return with_births(herd.start[1:], rates, herd.first_age, xp), rates
+    return with_births(herd.start[1:], rates, herd.first_age, herd.pups_per_pregnancy, xp), rates
 
 
 def next_year(
@@ -120,7 +125,9 @@ def next_year(
     escaped = hunt(exposed, kill, by_age=by_age, xp=xp, left=left)
     survivors = xp.concatenate([escaped[:1] * pup_after * D, escaped[1:] * herd.after])
     rates = _rates(next_pregnancy, D, herd, xp)
-    following = with_births(grow_older(survivors, xp), rates, herd.first_age, xp)
+    following = with_births(
+        grow_older(survivors, xp), rates, herd.first_age, herd.pups_per_pregnancy, xp
+    )
     return following, rates, exposed - escaped
 
 

@@ -44,7 +44,7 @@ class Convergence:
 
 
 def measure(
-    posterior: xr.Dataset, names: list[str], statistics: xr.Dataset, moves: xr.Dataset
+    posterior: xr.Dataset, names: list[str], diverging: np.ndarray, energies: np.ndarray
 ) -> Convergence:
     from arviz_stats.base import array_stats
 
@@ -69,6 +69,5 @@ def measure(
                 "ess_tail": array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
             }
         )
-        bfmi = float(np.min(array_stats.bfmi(moves["energy"].values)))
-    diverging = statistics["diverging"]
+        bfmi = float(np.min(array_stats.bfmi(energies)))
     return Convergence(table, int(diverging.sum()), diverging.size, bfmi)

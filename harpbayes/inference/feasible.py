@@ -1,14 +1,19 @@
-"""Refuses catches that no herd within the priors could bear, before anything is compiled."""
+"""Holds the priors against the stock, before anything is compiled."""
+
+import warnings
 
 import numpy as np
 
-from harpbayes.base.errors import InputError
+from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.dynamics import start, step
-from harpbayes.model import vital
+from harpbayes.model import rough, vital
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.spec import PARAMETERS, SCALES
+from harpbayes.model.keys import PARAMETERS, SCALES
+from harpbayes.presentation import display
 
 _TAIL = 1e-4
+# A prior is out of scale if its middle 95% is all this many times too large or too small.
+_OUT_OF_SCALE = 8
 
 
 def _extreme(inputs: Inputs, name: str, probability: float) -> float:
@@ -18,6 +23,57 @@ def _extreme(inputs: Inputs, name: str, probability: float) -> float:
     return float(prior.distribution(PARAMETERS[name].limits).ppf(probability))
 
 
+def _mortality(inputs: Inputs, probability: float) -> float:
+    if inputs.spec.parts.life_history:
+        return -np.log(_extreme(inputs, "adult_survival", 1 - probability))
+    return _extreme(inputs, "M", probability)
+
+
+def doubts(inputs: Inputs) -> list[str]:
+    """What to hear before the fit: priors that are out of scale, unused, or all there is."""
+    spec, stock, found = inputs.spec, inputs.stock, []
+    sizes = rough.sizes(stock, spec.priors.get("seen_share"))
+    seals = {
+        "alpha": (inputs.start_vector.sum() if "alpha" in spec.needed else 0, "starting herd"),
+        "N_start": (1, "starting herd"),
+        "K": (1, "largest herd"),
+    }
+    for name in [name for name in seals if name in spec.needed]:
+        (each, what), ends = seals[name], (0.025, 0.975)
+        low, high = (each * _extreme(inputs, name, end) for end in ends)
+        if low > _OUT_OF_SCALE * sizes[what] or high < sizes[what] / _OUT_OF_SCALE:
+            found.append(
+                f"{stock.name}: the {spec.name} model's prior for {name} is out of scale with this "
+                f"stock. It means {display.number(low, 2)} to {display.number(high, 2)} seals, and "
+                f"by the stock's counts its {what} is roughly {display.number(sizes[what], 2)}. "
+                "The results will be largely that prior: use --model generic, or change the prior."
+            )
+    if unused := spec.unused_priors(stock):
+        cure = (
+            'Write { prior = "stock" } for it in a copy of the model file, or use --model generic.'
+            if set(unused) & set(spec.needed)
+            else "The model has no such parameter."
+        )
+        found.append(
+            f"{stock.name}: the {spec.name} model does not use the stock's priors for "
+            f"{', '.join(unused)}. {cure}"
+        )
+    if inputs.unsampled_ages and spec.structure.pregnancy == "estimated" and not spec.competing:
+        found.append(
+            f"{stock.name}: no female aged {display.years(inputs.unsampled_ages)} was sampled, so "
+            f"the {spec.name} model gives those ages any pregnancy rate from 0 to 1. Add samples, "
+            "or use --model generic, which has a curve by age."
+        )
+    return found
+
+
+def check_priors(inputs: Inputs) -> None:
+    """Warn of the `doubts`, and refuse catches that cannot have been taken."""
+    for doubt in doubts(inputs):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    check_catches(inputs)
+
+
 def check_catches(inputs: Inputs) -> None:
     """Run a herd more fortunate than the priors allow, and see whether it lasts.
 
@@ -25,18 +81,27 @@ def check_catches(inputs: Inputs) -> None:
     held back only by being cut to twice the largest K.
     """
     spec, years = inputs.spec, inputs.years
+    if spec.competing:  # whose catches are observations, and may be wrong
+        return
     size = _extreme(inputs, SCALES[spec.structure.start], 1 - _TAIL)
-    M = np.asarray(_extreme(inputs, "M", _TAIL))
+    M = np.asarray(_mortality(inputs, _TAIL))
     if spec.structure.start == "scaled":
         numbers = size * inputs.start_vector
     elif spec.structure.start == "stable":
-        numbers = start.stable_ages(size, _extreme(inputs, "M", 0.5), np.asarray(0.0), inputs.ages)
+        numbers = start.stable_ages(size, _mortality(inputs, 0.5), np.asarray(0.0), inputs.ages)
     else:
         numbers = np.full(len(inputs.ages), size * inputs.cohorts[0].sum() / inputs.oldest)
     most = 2 * _extreme(inputs, "K", 1 - _TAIL) if spec.parts.density_dependence else np.inf
     before, after = vital.split(np.full(inputs.oldest, M), spec.structure.older_hunt)
+    females = (
+        _extreme(inputs, "female_share", 1 - _TAIL)
+        if spec.parts.life_history
+        else step.FEMALE_SHARE
+    )
     rates = np.ones(len(inputs.classes))
-    herd = step.Herd(numbers, rates[None], None, 1, 1, before, after, 0, 1, -1, inputs.first_age)
+    herd = step.Herd(
+        numbers, rates[None], None, 1, 1, before, after, 0, 1, None, inputs.first_age, females
+    )
 
     numbers = step.first_year(herd)[0]
     for year, kill in zip(years, inputs.kill, strict=True):

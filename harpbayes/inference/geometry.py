@@ -6,136 +6,168 @@
    given all other parameters, leads to the right number of mothers in the survey years. That is a
    shear, so its Jacobian is 1, and it makes the ridge straight. The distance is measured in
    the ridge's local width, taken as log-linear in the other parameters.
-2. Centring by the data. A random effect with prior SD sigma, of which the data hold a precision
-   tau, is moved in units of its conditional SD, (tau + 1 / sigma^2)^(-1/2), about its conditional
-   mean. Rich years are thus centred and empty ones non-centred, whatever sigma is.
+2. Centring by the data. Random effects with a prior precision Q, of which the data hold a further
+   precision tau, are moved in units of their conditional spread, (Q + tau)^(-1/2), about their
+   conditional mean. Rich years are thus centred and empty ones non-centred, whatever the SD and
+   the autocorrelation are.
 3. Bends. A parameter with a wall on one side and a long tail on the other, as K has on thin data,
    is moved in steps that shorten toward the wall.
 4. Crowding. When theta is free, the data fix (N / K)^theta at the herd's usual size far better
-   than K, so log(K / N) is moved in units of 1 / theta.
-5. Rotation. The strongest correlations at the mode are taken out, and nutpie adapts the rest.
+   than K, so log(K / N) is moved in units of 1 / theta. DFO's phi is 1 / K in this.
+5. Rotation. The strongest correlations are taken out, and nutpie adapts the rest.
+
+tuning.py chooses the settings of each.
 """
 
 from typing import Any
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, applys_between
 from pytensor.tensor.random.basic import NormalRV
 
-from harpbayes.dynamics import ops
-from harpbayes.inference.compiled import Compiled
-from harpbayes.inference.graphs import Layout, on_engine, scans
-from harpbayes.inference.options import Engine
+from harpbayes.dynamics import fused, kernel
+from harpbayes.dynamics.scan import Years
+from harpbayes.inference import machine
+from harpbayes.inference.graphs import Layout
+from harpbayes.inference.tape import Cells, Tape
+from harpbayes.inference.tracing import Tracer
+from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.spec import SCALES
+from harpbayes.model.keys import SCALES
+
+# A fixed number, so that a gradient's cost grows only in step with the years.
+MOST_DIRECTIONS = 48
+# Each crowding's scale and its power.
+_CROWDINGS = (("K", "theta"), ("phiS", "thetaS"), ("phiF", "thetaF"))
 
 
 class Geometry:
     """The log density and its gradient in the sampler's coordinates, which `set` adjusts."""
 
-    def __init__(self, layout: Layout, inputs: Inputs, engine: Engine, *, keep: bool) -> None:
-        self.layout, self.size = layout, layout.size
-        model, scale = layout.model, SCALES[inputs.spec.structure.start]
-        self.anchored = scale if scale in layout.slices else None
-        zeros = np.zeros(layout.size)
-        settings = {
-            "tau": zeros,
-            "shift": zeros,
-            "weights": np.zeros((1, len(inputs.ages))),
-            "aim": np.ones(4),
-        }
-        settings |= {"bend": zeros, "bend_width": zeros + 1}
-        settings |= {"crowding": np.array([0.0, 1.0, 0.0]), "centre": zeros, "scale": zeros + 1}
-        settings |= {"directions": zeros[None], "stretch": zeros[:1], "widening": zeros}
-        self._settings = {name: pytensor.shared(value) for name, value in settings.items()}
+    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+        self.layout, self.size, model = layout, layout.size, layout.model
+        scale = SCALES[inputs.spec.structure.start]
+        # Hazards scale with the herd, so there the starting size makes no ridge.
+        self.anchored = scale if scale in layout.slices and not inputs.spec.competing else None
+        self.effects = [rv for rv in model.free_RVs if self._is_effect(rv)]
+        self.crowdings = [
+            pair
+            for pair in _CROWDINGS
+            if set(pair) <= set(layout.slices)
+            and inputs.spec.priors[pair[0]].prior in ("lognormal", "halfcauchy")
+        ]
+        self.singles = sum(rv.ndim == 0 for rv in layout.variables)
+        self._tape = tape = Tape(self.size)
+        self._cells, self._values = dict[str, Cells](), dict[str, np.ndarray]()
+        self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
+        self._aim = np.r_[1.0, 1, 1, 1, 1, np.zeros(len(inputs.years) * len(inputs.ages))]
 
-        x = pt.dvector("x")
-        given = self._settings
-        turned = x + pt.dot(given["stretch"] * pt.dot(given["directions"], x), given["directions"])
-        offset = given["scale"] * turned
-        reach = pt.sqrt(given["bend_width"] ** 2 + offset**2)
-        values = layout.unpack(
-            given["centre"] + offset + given["bend"] * (reach - given["bend_width"])
+        offset = self._setting("scale", 1.0) * tape.call(
+            machine.rotate, tape.point, self.size, *self._rotation
         )
-        log_jacobian = pt.log1p(given["bend"] * offset / reach).sum()
-        priors = inputs.spec.priors
-        self.crowded = (
-            "theta" in layout.slices and "K" in layout.slices and priors["K"].prior == "lognormal"
-        )
-        if self.crowded:
-            log_herd, usual, on = (given["crowding"][index] for index in range(3))
-            theta = layout.at(model.replace_rvs_by_values([model["theta"]]), values)[0]
-            unit = (usual / theta) ** on
-            values["K"] = log_herd + (values["K"] - log_herd) * unit
-            log_jacobian += pt.log(unit)
-        tau, shift = (layout.unpack(self._settings[name]) for name in ("tau", "shift"))
-        self.effects = []
-        for rv in model.free_RVs:
-            if self._is_effect(rv):
-                prior = model.replace_rvs_by_values(rv.owner.op.dist_params(rv.owner))
-                mean, sd = layout.at(prior, values)
-                variance = 1 / (tau[rv.name] + 1 / sd**2)
-                moved = mean + variance * shift[rv.name] + pt.sqrt(variance) * values[rv.name]
-                values[rv.name] = moved
-                log_jacobian += pt.log(variance).sum() / 2
-                self.effects.append(rv)
-        if self.anchored:
-            log_width = (given["widening"] * offset).sum()
-            values[scale] = self._anchor(inputs, model[scale], values) + values[scale] * pt.exp(
-                log_width
+        bent, log_jacobian = self._bend(offset[: self.singles])
+        centre = self._setting("centre", 0.0)
+        values = layout.split(centre + tape.join([bent, offset[self.singles :]]))
+        tracer = layout.tracer(tape, np.zeros(self.size))
+        late = [self.anchored, *(rv.name for rv in self.effects), *(k for k, _ in self.crowdings)]
+        layout.give(tracer, {name: each for name, each in values.items() if name not in late})
+
+        for name, power in self.crowdings:
+            pivot, usual, on = (
+                self._setting(f"{name} {key}", start, ())
+                for key, start in (("pivot", 0), ("power", 1), ("on", 0))
             )
+            log_unit = on * np.log(usual / tracer(model[power]))
+            values[name] = pivot + (values[name] - pivot) * np.exp(log_unit)
+            log_jacobian += log_unit
+            layout.give(tracer, {name: values[name]})
+        tau, shift = (layout.split(self._setting(name, 0.0)) for name in ("tau", "shift"))
+        for rv in self.effects:
+            prior = map(tracer, rv.owner.op.dist_params(rv.owner))
+            centred = _centred_runs if isinstance(rv.owner.op, AR1RV) else _centred
+            values[rv.name], log_spread = centred(
+                values[rv.name], tau[rv.name], shift[rv.name], *prior
+            )
+            log_jacobian += log_spread
+            layout.give(tracer, {rv.name: values[rv.name]})
+        if self.anchored:
+            log_width = (self._setting("widening", 0.0) * offset).sum()
+            values[scale] = self._anchor(tracer, inputs, scale) + values[scale] * np.exp(log_width)
             log_jacobian += log_width
+            layout.give(tracer, {scale: values[scale]})
 
-        logp = on_engine(layout.at([model.logp()], values), engine)[0] + log_jacobian
-        self.function = Compiled(x, self.size, [logp, *values.values()], gradient=True, keep=keep)
+        terms = [layout.log_density(tracer, each) for each in (*model.free_RVs, *model.potentials)]
+        for rv in model.observed_RVs:
+            # A weight of 0 leaves an observation out.
+            each = layout.log_density(tracer, rv)
+            terms.append(self._setting(f"weight of {rv.name}", 1.0, each.shape) * each)
+        logp = tape.join([*terms, log_jacobian, layout.log_jacobian(tracer)]).sum()
+        self.function = tape.finish([logp, *values.values()], gradient=True)
+
+    def _setting(self, name: str, start: float, shape: tuple | None = None) -> Cells:
+        self._values[name] = np.full(self.size if shape is None else shape, float(start))
+        return self._cells.setdefault(name, self._tape.setting(self._values[name]))
+
+    def _bend(self, offset: Cells) -> tuple[Cells, Any]:
+        bend = self._setting("bend", 0.0, offset.shape)
+        width = self._setting("bend_width", 1.0, offset.shape)
+        reach = np.sqrt(width**2 + offset**2)
+        return offset + bend * (reach - width), np.log1p(bend * offset / reach).sum()
 
     def _is_effect(self, rv: Any) -> bool:
         model = self.layout.model
-        if not isinstance(rv.owner.op, NormalRV) or model.rvs_to_transforms.get(rv) is not None:
+        if not isinstance(rv.owner.op, NormalRV | AR1RV) or model.rvs_to_transforms.get(rv):
             return False
-        mean, sd = rv.owner.op.dist_params(rv.owner)
-        circular = self.anchored and model[self.anchored] in set(ancestors([mean, sd]))
-        return not circular and not set(model.free_RVs).isdisjoint(ancestors([sd]))
+        mean, *spread = rv.owner.op.dist_params(rv.owner)
+        circular = self.anchored and model[self.anchored] in set(ancestors([mean, *spread]))
+        return not circular and not set(model.free_RVs).isdisjoint(ancestors(spread))
 
-    def _anchor(self, inputs: Inputs, scale: Any, values: dict[str, Any]) -> Any:
+    def _anchor(self, tracer: Tracer, inputs: Inputs, name: str) -> Any:
         """The unconstrained starting size that meets the aim."""
-        model = self.layout.model
-        node = scans([model["numbers"]])[0]
-        start, *others = model.replace_rvs_by_values(node.inputs)
-        transform = model.rvs_to_transforms[scale]
+        model, tape = self.layout.model, self._tape
+        scale = model[name]
+        (node,) = (n for n in applys_between([], [model["numbers"]]) if isinstance(n.op, Years))
 
-        def unconstrained(size: Any) -> Any:
-            return transform.forward(size, *scale.owner.inputs)
+        def given(size: Any, graphs: list[Any]) -> list[Any]:
+            return list(map(tracer.given({scale: size}), graphs))
 
         # The start is linear in its scale, so two points give it.
-        low, high = inputs.spec.priors[scale.name].span() or (0.0, np.inf)
-        two = [1.0, 2.0] if np.isinf(high) else low + (high - low) * np.array([0.25, 0.75])
-        a, b = (pytensor.shared(np.asarray(size)) for size in two)
-        at_a, at_b = (
-            self.layout.at([start], values | {scale.name: unconstrained(size)})[0]
-            for size in (a, b)
-        )
-        slope = (at_b - at_a) / (b - a)
-        herd = [at_a - a * slope, *self.layout.at(others, values)]
-        solve = ops.Solve(node.op.by_age)
-        size = pt.exp(solve(*herd, slope, self._settings["weights"], self._settings["aim"])[0])
+        start, *others = given(np.zeros(()), node.inputs)
+        slope = given(np.ones(()), node.inputs[:1])[0] - start
+        herd = node.op.herd([start, *others])
+        packed = tape.join([tracer.pack(herd, node.op.by_age), slope])
+        sizes = fused.sizes(herd, node.op.by_age, packed.size, packed.size + 1)
+        size = np.exp(tape.call(kernel.solve, packed, packed.size + 1, sizes, self._aim)[0])
+        low, high = inputs.spec.priors[name].span() or (0.0, np.inf)
         if np.isfinite(high):
             # Inside a bounded prior, without a corner.
-            size = _inside(size, *(pytensor.shared(np.asarray(float(end))) for end in (low, high)))
-        return unconstrained(size)
+            edge = 0.02 * (high - low)
+            above = [tape.apply(machine.SOFTPLUS, (size - end) / edge) for end in (low, high)]
+            size = low + edge * np.minimum(np.maximum(above[0] - above[1], 1e-3), 50 - 1e-3)
+        return given(size, [model.rvs_to_transforms[scale].forward(scale, *scale.owner.inputs)])[0]
 
-    def set(self, **settings: np.ndarray) -> None:
+    def set(self, settings: dict[str, Any]) -> None:
+        """By name. "aim" is that of `kernel.solve`, and "rotation" is directions and stretches."""
         for name, value in settings.items():
-            self._settings[name].set_value(np.asarray(value, dtype="float64"))
-        self.function.refresh()
+            if name == "aim":
+                self._aim[: len(value)] = value
+            elif name == "rotation":
+                directions, stretch = value
+                both = np.r_[(directions * stretch).ravel(), directions.T.ravel()]
+                self._rotation[0][1], self._rotation[1][: len(both)] = len(stretch), both
+            else:
+                self.function.set(self._cells[name], value)
+            self._values[name] = value
 
-    def get(self, name: str) -> np.ndarray:
-        return self._settings[name].get_value()
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"rotation": (np.zeros((self.size, 0)), np.zeros(0))} | self._values
 
     def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         return self.function(point, self.size)
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        return self.function.rows(points, self.size)[1]
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The model's own unconstrained values at [..., coordinate]."""
@@ -143,8 +175,32 @@ class Geometry:
         return flat[:, self.size :].reshape(points.shape)
 
 
-def _inside(size: Any, low: Any, high: Any) -> Any:
-    edge = 0.02 * (high - low)
-    return low + edge * (pt.softplus((size - low) / edge) - pt.softplus((size - high) / edge)).clip(
-        1e-3, 50 - 1e-3
-    )
+def _centred(z: Cells, tau: Cells, shift: Cells, mean: Any, sd: Any) -> tuple[Cells, Any]:
+    """Independent effects from their standard scores, and the log of their spread."""
+    prior = 1 / sd**2
+    spread = 1 / np.sqrt(tau + prior)
+    return spread * (spread * (shift + prior * mean) + z), np.log(spread).sum()
+
+
+def _centred_runs(
+    z: Cells, tau: Cells, shift: Cells, mean: Any, sd: Any, rho: Any
+) -> tuple[Cells, Any]:
+    """The same for an AR(1) about zero, whose precision has only a band beside its diagonal.
+
+    With that precision's Cholesky factor L, the effects are L'^-1 (L^-1 shift + z).
+    """
+    fresh = 1 / (sd**2 * (1 - rho**2))
+    inside = np.r_[0.0, np.ones(len(z) - 2), 0.0]
+    diagonal, beside = tau + fresh * (1 + inside * rho**2), -fresh * rho
+    # L is 1 on its diagonal and `ratio` below it, times the square root of `pivot`.
+    pivots, ratios, solved = [diagonal[0]], [], [shift[0]]
+    for t in range(1, len(z)):
+        ratios.append(beside / pivots[-1])
+        pivots.append(diagonal[t] - beside * ratios[-1])
+        solved.append(shift[t] - solved[-1] * ratios[-1])
+    spread = 1 / np.sqrt(z.tape.join(pivots))
+    own = spread * (spread * z.tape.join(solved) + z)
+    effects = [own[-1]]
+    for t in range(len(z) - 2, -1, -1):
+        effects.append(own[t] - ratios[t] * effects[-1])
+    return z.tape.join(effects[::-1]), np.log(spread).sum()

@@ -1,48 +1,37 @@
 """A PyMC model as functions of one flat vector."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import graph_replace
-from pytensor.graph.traversal import applys_between
+from pytensor.tensor.random.op import RandomVariable
 
-from harpbayes.dynamics import ops
-from harpbayes.dynamics.scan import Years
-from harpbayes.inference.compiled import UNCOMPILED, Compiled
 from harpbayes.inference.options import Engine
-
-
-def scans(outputs: Sequence[Any]) -> list[Any]:
-    return [node for node in applys_between([], outputs) if isinstance(node.op, Years)]
-
-
-def on_engine(outputs: Sequence[Any], engine: Engine) -> list[Any]:
-    """The graph with the fused kernel in place of each scan, if that is the engine."""
-    swaps: dict[Any, Any] = {}
-    for node in scans(outputs) if engine == "kernel" else []:
-        swaps |= dict(zip(node.outputs, ops.Forward(node.op.by_age)(*node.inputs), strict=True))
-    return graph_replace(list(outputs), swaps, strict=False)
+from harpbayes.inference.tape import Cells, Tape
+from harpbayes.inference.tracing import UNCOMPILED, Tracer
 
 
 class Layout:
     """Where each free variable lies in the flat vector of unconstrained values."""
 
-    def __init__(self, model: pm.Model) -> None:
-        self.model = model
-        # Scalars come first, where their places do not depend on the stock.
+    def __init__(self, model: pm.Model, engine: Engine = "kernel") -> None:
+        self.model, self.engine = model, engine
         self.variables = sorted(model.free_RVs, key=lambda rv: rv.ndim > 0)
-        usual = make_initial_point_expression(
-            free_rvs=self.variables,
-            rvs_to_transforms=model.rvs_to_transforms,
-            initval_strategies=model.rvs_to_initial_values,
-            return_transformed=True,
-        )
-        values = pytensor.function([], usual, mode=UNCOMPILED, accept_inplace=True)()
+        # What each random variable stands for, in terms of the unconstrained values and the data.
+        self._meanings = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
+        self._jacobians = []
+        for rv in self.variables:
+            if (transform := model.rvs_to_transforms.get(rv)) is not None:
+                value = model.rvs_to_values[rv]
+                self._meanings[rv] = transform.backward(value, *rv.owner.inputs)
+                self._jacobians.append(transform.log_jac_det(value, *rv.owner.inputs))
+        values = self._usual_values()
         self.usual = np.concatenate([np.ravel(value) for value in values])
         self.size = len(self.usual)
         ends = np.cumsum([np.size(value) for value in values])
@@ -51,6 +40,37 @@ class Layout:
             for rv, value, end in zip(self.variables, values, ends, strict=True)
         }
         self._shapes = [np.shape(value) for value in values]
+
+    def _usual_values(self) -> list[np.ndarray]:
+        """PyMC's own starting point."""
+        usual = make_initial_point_expression(
+            free_rvs=self.variables,
+            rvs_to_transforms=self.model.rvs_to_transforms,
+            initval_strategies=self.model.rvs_to_initial_values,
+            return_transformed=True,
+        )
+        tracer = Tracer(Tape(0), {}, "kernel", np.zeros(0))
+        return [np.asarray(tracer.number(each), "float64") for each in usual]
+
+    @cached_property
+    def _log_densities(self) -> dict[Any, Any]:
+        # Each variable's own formula; `model.logp` would first rewrite the whole graph, slowly.
+        found = {rv: pm.logp(rv, self._meanings[rv], warn_rvs=False) for rv in self.model.basic_RVs}
+        return found | {potential: potential for potential in self.model.potentials}
+
+    def tracer(self, tape: Tape, probe: np.ndarray) -> Tracer:
+        """A tracer of the model's graphs, to which `give` hands the unconstrained values."""
+        return Tracer(tape, {}, self.engine, probe, self._meanings)
+
+    def give(self, tracer: Tracer, values: Mapping[str, Any]) -> None:
+        tracer.known |= {self.model.rvs_to_values[self.model[n]]: v for n, v in values.items()}
+
+    def log_density(self, tracer: Tracer, variable: Any) -> Any:
+        """Of each element of a random variable or a potential, without any Jacobian."""
+        return tracer(self._log_densities[variable])
+
+    def log_jacobian(self, tracer: Tracer) -> Any:
+        return sum(tracer(each).sum() for each in self._jacobians)
 
     def prior_draws(
         self, count: int, rng: np.random.Generator, given: Mapping[str, Any] | None = None
@@ -69,65 +89,77 @@ class Layout:
             for name, value in (given or {}).items()
         }
         vector = pt.concatenate(graph_replace(free, held, strict=False))
-        return pm.draw(vector, count, random_seed=rng, mode=UNCOMPILED)
+        with np.errstate(all="ignore"):
+            return pm.draw(vector, count, random_seed=rng, mode=UNCOMPILED)
 
-    def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+    def split(self, flat: Any) -> dict[str, Any]:
+        """Each variable's part of a vector, of numbers or of cells."""
         parts = zip(self.slices.items(), self._shapes, strict=True)
         return {name: flat[at].reshape(shape) for (name, at), shape in parts}
 
-    def unpack(self, flat: Any) -> dict[str, Any]:
-        """Each variable's part of a symbolic vector. Places and shapes are data, to be swapped."""
-        parts = {}
-        for rv, shape in zip(self.variables, self._shapes, strict=True):
-            at = self.slices[rv.name]
-            start, stop = (pytensor.shared(np.asarray(end)) for end in (at.start, at.stop))
-            part = flat[start:stop] if shape else flat[at.start]
-            if len(shape) > 1:
-                part = part.reshape([pytensor.shared(np.asarray(n)) for n in shape])
-            parts[rv.name] = self.model.rvs_to_values[rv].type.filter_variable(part)
-        return parts
-
-    def at(self, outputs: Sequence[Any], values: dict[str, Any]) -> list[Any]:
-        """A graph of the model's value variables, with these values in their place."""
-        swaps = {self.model.rvs_to_values[self.model[name]]: v for name, v in values.items()}
-        return graph_replace(list(outputs), swaps, strict=False)
-
 
 class Derived:
-    """All that a fit stores about a draw, by ArviZ group and name."""
+    """All that a fit stores about a draw, by ArviZ group and name.
 
-    def __init__(self, layout: Layout, engine: Engine, *, keep: bool) -> None:
-        model = layout.model
-        named = [*model.free_RVs, *model.deterministics]
-        graphs = {
-            ("posterior", variable.name): graph
-            for variable, graph in zip(named, model.replace_rvs_by_values(named), strict=True)
+    The further group "arguments" holds those of each observation's distribution.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.model, tape = layout.model, Tape(layout.size)
+        tracer = layout.tracer(tape, layout.usual)
+        layout.give(tracer, layout.split(tape.point))
+        named = [*self.model.free_RVs, *self.model.deterministics]
+        self._groups: dict[str, dict[Any, Any]] = {
+            "posterior": {variable.name: tracer(variable) for variable in named},
+            "log_likelihood": {
+                v.name: layout.log_density(tracer, v) for v in self.model.observed_RVs
+            },
+            "log_prior": {v.name: layout.log_density(tracer, v) for v in self.model.free_RVs},
+            "arguments": {
+                (rv.name, index): tracer(argument)
+                for rv in self.drawn
+                for index, argument in enumerate(rv.owner.op.dist_params(rv.owner))
+            },
         }
-        for group, variables in (
-            ("log_likelihood", model.observed_RVs),
-            ("log_prior", model.free_RVs),
-        ):
-            terms = model.logp(variables, jacobian=False, sum=False)
-            graphs |= {(group, rv.name): term for rv, term in zip(variables, terms, strict=True)}
-        if "aged" in model.named_vars:
-            weight = model["aged"].owner.op.dist_params(model["aged"].owner)[-1]
-            graphs["predictor", "aged"] = model.replace_rvs_by_values([weight])[0]
+        self._tape, self._functions = tape, dict[tuple, Any]()
 
-        x = pt.dvector("values")
-        outputs = layout.at(list(graphs.values()), layout.unpack(x))
-        shapes = [output.shape for output in on_engine(outputs, "kernel")]
-        measure = pytensor.function([x], shapes, mode=UNCOMPILED, on_unused_input="ignore")
-        with np.errstate(all="ignore"):
-            self._shapes = dict(zip(graphs, measure(layout.usual), strict=True))
-        outputs = [x[0], *on_engine(outputs, engine)]
-        self._function = Compiled(x, layout.size, outputs, gradient=False, keep=keep)
+    @property
+    def drawn(self) -> list[Any]:
+        """The observations that `predict` can draw."""
+        return [rv for rv in self.model.observed_RVs if isinstance(rv.owner.op, RandomVariable)]
 
-    def __call__(self, values: np.ndarray) -> dict[str, dict[str, np.ndarray]]:
-        """From [..., unconstrained value] to arrays with the same leading axes."""
-        ends = np.cumsum([shape.prod() for shape in self._shapes.values()])
-        flat = self._function.rows(values.reshape(-1, values.shape[-1]), int(ends[-1]))[1]
-        groups: dict[str, dict[str, np.ndarray]] = {}
-        parts = np.split(flat, ends[:-1], axis=1)
-        for ((group, name), shape), part in zip(self._shapes.items(), parts, strict=True):
-            groups.setdefault(group, {})[name] = part.reshape((*values.shape[:-1], *shape))
+    def __call__(self, values: np.ndarray, *wanted: str) -> dict[str, dict[Any, np.ndarray]]:
+        """From [..., unconstrained value] to arrays with the same leading axes.
+
+        `wanted` names groups or posterior variables; by default, all.
+        """
+        chosen = {
+            (group, name): each
+            for group, members in self._groups.items()
+            for name, each in members.items()
+            if not wanted or group in wanted or (group == "posterior" and name in wanted)
+        }
+        varying = {key: each for key, each in chosen.items() if isinstance(each, Cells)}
+        if wanted not in self._functions:
+            self._functions[wanted] = self._tape.finish([0.0, *varying.values()])
+        lead, ends = values.shape[:-1], np.cumsum([0, *(each.size for each in varying.values())])
+        flat = self._functions[wanted].rows(values.reshape(math.prod(lead), -1), int(ends[-1]))[1]
+        parts = dict(zip(varying, np.split(flat, ends[1:-1], axis=1), strict=False))
+        groups: dict[str, dict[Any, np.ndarray]] = {}
+        for key, each in chosen.items():
+            shape = (*lead, *each.shape)
+            found = parts[key].reshape(shape) if key in parts else np.broadcast_to(each, shape)
+            groups.setdefault(key[0], {})[key[1]] = found
         return groups
+
+    def predict(
+        self, found: Mapping[str, Mapping[Any, np.ndarray]], rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """New observations for each draw that was `found`, from their own distributions."""
+        drawn = {}
+        for rv in self.drawn:
+            arguments = [each for key, each in found["arguments"].items() if key[0] == rv.name]
+            with np.errstate(all="ignore"):
+                size = found["log_likelihood"][rv.name].shape
+                drawn[rv.name] = np.asarray(rv.owner.op.rng_fn(rng, *arguments, size))
+        return drawn

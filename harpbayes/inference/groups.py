@@ -9,11 +9,9 @@ import xarray as xr
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from harpbayes.inference import predictive
-from harpbayes.inference.compiled import UNCOMPILED
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.posterior import SAMPLE
-from harpbayes.model.inputs import Inputs
+from harpbayes.inference.tracing import UNCOMPILED
 
 _PRIOR_DRAWS = 500
 
@@ -45,23 +43,25 @@ def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
 
 
 def prior_groups(
-    layout: Layout, derived: Derived, inputs: Inputs, rng: np.random.Generator
+    layout: Layout, derived: Derived, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
+    kept = [*(rv.name for rv in layout.variables), "pups", "population"]
     try:
-        found = derived(layout.prior_draws(_PRIOR_DRAWS, rng)[None])
+        found = derived(
+            layout.prior_draws(_PRIOR_DRAWS, rng)[None], *kept, "arguments", "log_likelihood"
+        )
     except NotImplementedError:  # an improper prior in an extended model
         return {}
-    kept = [*(rv.name for rv in layout.variables), "pups", "population"]
     return {
         "prior": dataset(layout.model, {name: found["posterior"][name] for name in kept}),
-        "prior_predictive": dataset(layout.model, predictive.draw(inputs, found, rng)),
+        "prior_predictive": dataset(layout.model, derived.predict(found, rng)),
     }
 
 
 def draw_added(
     model: pm.Model, added: list[Any], posterior: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """Posterior predictive draws of the observations that a user added to the model.
+    """Posterior predictive draws of added observations that `Derived.predict` cannot draw.
 
     They start from the stored herd. PyMC's own sampler would compile the scan to work it out again.
     """

@@ -108,7 +108,8 @@ class Posterior(display.Shown):
 
     @property
     def years(self) -> np.ndarray:
-        return self.posterior["year"].values
+        """The fitted years."""
+        return self.inputs.years
 
     @property
     def convergence(self) -> Convergence | None:
@@ -132,12 +133,20 @@ class Posterior(display.Shown):
         known = self.group("posterior").data_vars
         return [name for name in self.model.free if name in known and known[name].ndim == 2]
 
+    @cached_property
+    def _flat(self) -> dict[str, np.ndarray]:
+        return {str(name): flat(draws) for name, draws in self.posterior.data_vars.items()}
+
+    @property
+    def names(self) -> list[str]:
+        """The variables of the posterior."""
+        return list(self._flat)
+
     def values(self, name: str) -> np.ndarray:
-        """A parameter's value in each draw, whether it was estimated or fixed."""
-        draws = self.posterior
-        if name in draws.data_vars:
-            return flat(draws[name])
-        return np.full(draws.sizes["chain"] * draws.sizes["draw"], self.model.priors[name].value)
+        """A variable with all draws along its first axis. A fixed parameter is repeated."""
+        if name in self._flat:
+            return self._flat[name]
+        return np.full(len(self._flat["population"]), self.model.priors[name].value)
 
     def parameters(self) -> pd.DataFrame:
         """Each estimated parameter's mean, SD, median and 95% interval."""

@@ -1,27 +1,23 @@
 """From a stock and a model to a posterior."""
 
-import gc
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from harpbayes.base import cores, progress
 from harpbayes.base.errors import ConvergenceWarning, InputError
-from harpbayes.inference import convergence, nuts, predictive
-from harpbayes.inference.geometry import Geometry
-from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference import convergence, nuts
+from harpbayes.inference.density import prepare
 from harpbayes.inference.groups import data_groups, dataset, draw_added, prior_groups
 from harpbayes.inference.options import Options
 from harpbayes.inference.posterior import Posterior
-from harpbayes.inference.tuning import Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
-_COMPILED_SECONDS = 5
 _STRICTER = (0.99, 0.998)
-_OWN_OBSERVATIONS = ("surveyed", "pregnant", "aged")
 
 
 def sample[P: Posterior](
@@ -33,28 +29,33 @@ def sample[P: Posterior](
     extended: pm.Model | None = None,
     with_prior: bool = True,
 ) -> P:
-    model = build(inputs) if extended is None else _checked(extended, inputs)
-    progress.say("Preparing the model (a minute or so the first time; then it is kept)", shown)
-    began, layout = time.perf_counter(), Layout(model)
-    geometry = Geometry(layout, inputs, options.engine, keep=extended is None)
-    derived = Derived(layout, options.engine, keep=extended is None)
-    if time.perf_counter() - began > _COMPILED_SECONDS:
-        gc.collect()  # Compiling leaves about 100 MB in cycles.
+    model = None if extended is None else _checked(extended, inputs)
+    density = prepare(inputs, options.engine, model, shown=shown)
+    layout, derived, geometry, model = (
+        density.layout,
+        density.derived,
+        density.geometry,
+        density.layout.model,
+    )
     rng = np.random.default_rng(options.seed)
 
     # Threads would only contend with the chains, and could change the rounding.
     with cores.one_thread():
         began = time.perf_counter()
-        spread = Tuning(geometry, derived, inputs).run()
+        spread = density.tuning.run()
         seconds, notes = time.perf_counter() - began, []
         # Each further hundred unknowns slows the mixing of the hyperparameters by about as much.
         thin = 1 + bool(geometry.effects) + (geometry.size > 200)
-        settings = {"tune": options.tune, "target_accept": options.target_accept, "thin": thin}
+        settings: dict[str, Any] = {
+            "tune": options.tune,
+            "target_accept": options.target_accept,
+            "thin": thin,
+        }
         for stricter in (*_STRICTER, None):
             total = options.chains * (settings["tune"] + options.draws * settings["thin"])
             began = time.perf_counter()
-            with progress.bar("Sampling", int(total), shown) as advance:
-                points, statistics, energies = nuts.run(
+            with progress.bar("Sampling", total, shown) as advance:
+                chains = nuts.run(
                     geometry,
                     spread,
                     seed=int(rng.integers(2**63)),
@@ -63,16 +64,18 @@ def sample[P: Posterior](
                     chains=options.chains,
                     maxdepth=options.max_depth,
                     cores=options.cores or min(options.chains, cores.count()),
-                    **settings,  # type: ignore[arg-type]
+                    **settings,
                 )
             seconds += time.perf_counter() - began
-            found = derived(geometry.values(points))
+            found = derived(geometry.values(chains.points))
             posterior = dataset(model, found["posterior"])
             free = [rv.name for rv in model.free_RVs]
-            health = convergence.measure(posterior, free, statistics, energies)
-            faults = health.failures or [f"{health.divergences} draws diverged"] * bool(
-                health.divergences
+            health = convergence.measure(
+                posterior, free, chains.statistics["diverging"], chains.energies
             )
+            faults = health.failures
+            if health.divergences and not faults:
+                faults = [f"{health.divergences} draws diverged"]
             # With too few draws, no setting can reach the ESS that is needed.
             hopeless = options.draws * options.chains < 2 * convergence.MIN_ESS
             if not faults or stricter is None or hopeless or not options.retry:
@@ -85,20 +88,20 @@ def sample[P: Posterior](
             notes.append(f"Sampled again with stricter settings, because {' and '.join(faults)}.")
             progress.say(notes[-1], shown)
 
+    predicted = derived.predict(found, rng)
+    if added := [rv for rv in model.observed_RVs if rv.name not in predicted]:
+        predicted |= draw_added(model, added, found["posterior"], rng)
     groups = {
         "posterior": posterior,
-        "sample_stats": statistics,
-        "sampler_moves": energies,
+        "sample_stats": dataset(model, chains.statistics),
+        "sampler_moves": dataset(model, {"energy": chains.energies}, ("chain", "move")),
         "log_likelihood": dataset(model, found["log_likelihood"]),
         "log_prior": dataset(model, found["log_prior"]),
-        "posterior_predictive": dataset(model, predictive.draw(inputs, found, rng)),
+        "posterior_predictive": dataset(model, predicted),
         **data_groups(model),
     }
     if with_prior:
-        groups |= prior_groups(layout, derived, inputs, rng)
-    if added := [rv for rv in model.observed_RVs if rv.name not in _OWN_OBSERVATIONS]:
-        more = dataset(model, draw_added(model, added, found["posterior"], rng))
-        groups["posterior_predictive"] = groups["posterior_predictive"].assign(more.data_vars)
+        groups |= prior_groups(layout, derived, rng)
     if extended is not None:
         notes.append("The PyMC model was extended in Python; the stored model does not show how.")
     if health.failures:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.inference import predictive
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.groups import dataset
 from harpbayes.inference.options import new_seed
@@ -16,13 +16,17 @@ from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model import ModelLike
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.spec import Parameters, model_for
+from harpbayes.model.keys import Parameters
+from harpbayes.model.parts.age_samples import counts_by_age
+from harpbayes.model.spec import model_for
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
 
-_BATCH, _BATCHES = 50, 40
+_BATCH, _BATCHES = 50, 400
 # A simulated survey must be this many SEs above zero, or the herd counts as lost.
 _ALIVE = 2.0
+# With simulated catches, no survey may be more than this many times the largest real one.
+_MOST_TIMES = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +38,7 @@ class Simulation(display.Shown):
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The true value of each parameter that is a single number."""
         return {str(name): float(value) for name, value in self.truth.items() if not value.ndim}
 
     def describe(self) -> list[str | pd.DataFrame]:
@@ -52,7 +57,30 @@ def simulate(
 
     Parameters are drawn from the priors or, given a fit, are one of its draws; those in `truth`
     are set, and the yearly effects are always new. Draws are repeated until every survey finds a
-    herd. That choice looks only at the data, so it leaves calibration intact.
+    herd. That choice looks only at the data, so it leaves calibration intact. A model that takes
+    the catches as observations makes new ones too.
+
+    Parameters
+    ----------
+    like : Stock, name, path or Fit, optional
+        The stock whose design is kept; by default the bundled one.
+    model : ModelSpec, name or path, optional
+        By default the fit's model, else the stock's own choice.
+    truth : dict, optional
+        Values for some of the parameters.
+    seed : int, optional
+        By default a new one, which the simulated stock records.
+
+    Returns
+    -------
+    Simulation
+        The new `stock`, and the `truth` behind it.
+
+    Examples
+    --------
+    >>> import harpbayes as hb
+    >>> round(hb.simulate(truth={"M": 0.05}, seed=1).parameters["M"], 3)
+    0.05
     """
     seed = new_seed(seed)
     rng = np.random.default_rng(seed)
@@ -63,11 +91,12 @@ def simulate(
         raise InputError(
             f"truth: the model has no '{unknown[0]}'. {suggest(unknown[0], spec.needed)}"
         )
-    Parameters.parse(truth or {}, "truth")
+    slopes = {each.parameter for each in spec.covariates}
+    Parameters.parse({n: v for n, v in (truth or {}).items() if n not in slopes}, "truth")
     fixed = {name: value for name, value in (truth or {}).items() if name not in spec.free}
     inputs = Inputs(stock, spec.with_parameters(**fixed))
     layout = Layout(build(inputs))
-    derived = Derived(layout, "kernel", keep=True)
+    derived = Derived(layout)
 
     for _ in range(_BATCHES):
         given = {name: value for name, value in (truth or {}).items() if name not in fixed}
@@ -76,8 +105,8 @@ def simulate(
             shared = set(spec.free) & set(map(str, fit.posterior.data_vars))
             given = {name: flat(fit.posterior[name])[row] for name in shared} | given
         found = derived(layout.prior_draws(_BATCH, rng, given))
-        drawn = predictive.draw(inputs, found, rng)
-        alive = (drawn["surveyed"] > _ALIVE * inputs.surveys["se"].to_numpy()).all(axis=1)
+        drawn = derived.predict(found, rng)
+        alive = _surveyable(inputs, drawn)
         if alive.any():
             row = alive.argmax()
             real = dataset(layout.model, {n: v[row] for n, v in found["posterior"].items()}, ())
@@ -89,16 +118,43 @@ def simulate(
     )
 
 
+def _surveyable(inputs: Inputs, drawn: dict[str, np.ndarray]) -> np.ndarray:
+    """The draws whose surveys and counts all find a herd, with the errors that the design has."""
+    seen = np.hstack([drawn[name] for name in ("surveyed", "counted") if name in drawn])
+    design, most_cv = inputs.abundance, inputs.spec.structure.survey_max_cv
+    # Below the second bound the model would not take the SE that the survey was drawn with.
+    least = design["se"].to_numpy() * max(_ALIVE, 1 / most_cv if most_cv else 0)
+    kept = (seen > least).all(axis=1)
+    if "caught" in drawn:
+        # Nothing else ties the herd's size to that of the surveys' errors.
+        kept &= (seen < _MOST_TIMES * design["observed"].max()).all(axis=1)
+        kept &= ((drawn["caught"] >= 1) & (drawn["caught"] < limits.SEALS)).all(axis=1)
+    return kept
+
+
 def _observed(inputs: Inputs, seen: dict[str, np.ndarray], seed: int) -> Stock:
-    stock = inputs.stock
-    tables = {
-        "surveys": inputs.surveys[["year", "pups", "se"]].assign(pups=seen["surveyed"].round())
-    }
+    stock, tables = inputs.stock, {}
+    if "surveyed" in seen:
+        surveys = inputs.surveys[["year", "pups", "se"]]
+        stated = surveys["se"] / inputs.se_multiplier(surveys["year"])
+        tables["surveys"] = surveys.assign(pups=seen["surveyed"].round(), se=stated)
+    if "counted" in seen:
+        tables["counts"] = inputs.counts[["year", "count", "se"]].assign(
+            count=seen["counted"].round()
+        )
+    removals = f"The removals are those of {stock.name}; the surveys and samples are not real."
+    if "caught" in seen:
+        # Each source keeps its share of the year's catch.
+        times, table = np.ones(inputs.kill.shape), stock.table("removals")
+        times[inputs.kill > 0] = seen["caught"] / inputs.kill[inputs.kill > 0]
+        table[["pups", "older"]] *= times[table["year"] - inputs.years[0]]
+        tables["removals"], removals = table, "The removals, surveys and samples are not real."
     if "pregnant" in seen:
         samples = inputs.samples[["year", "age", "examined"]]
         tables["pregnancy"] = samples.assign(pregnant=seen["pregnant"], rate=np.nan)
     if "aged" in seen:
-        counts = pd.DataFrame(seen["aged"], inputs.age_samples.index, inputs.age_samples.columns)
+        design = counts_by_age(inputs)
+        counts = pd.DataFrame(seen["aged"], design.index, design.columns)
         tables["age_samples"] = (
             counts.stack().rename_axis(["year", "age"]).reset_index(name="count")
         )
@@ -109,9 +165,9 @@ def _observed(inputs: Inputs, seen: dict[str, np.ndarray], seed: int) -> Stock:
             "name": f"{stock.name} (simulated)",
             "credit": "",
             "when_uninformative": "",
+            "status": "",
             "assumptions": [
-                f"SIMULATED under the {inputs.spec.name} model with seed {seed}. The removals are "
-                f"those of {stock.name}; the surveys and samples are not real."
+                f"SIMULATED under the {inputs.spec.name} model with seed {seed}. {removals}"
             ],
         },
     )

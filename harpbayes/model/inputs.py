@@ -9,49 +9,29 @@ import pandas as pd
 from harpbayes.base.errors import InputError
 from harpbayes.dynamics import start
 from harpbayes.model.spec import ModelSpec
+from harpbayes.model.tables import (
+    catch_at_age,
+    fold,
+    interpolated,
+    named_by_year,
+    pregnancy_rates,
+    wide,
+)
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
-_PART_TABLES = {
-    "ice": ("ice_anomalies", "whelping"),
-    "climate": ("climate",),
-    "age_samples": ("age_samples",),
-}
 _PREGNANCY_TABLES = {
     "estimated": ("pregnancy",),
+    "maturity": (),
     "rates": ("pregnancy",),
     "ogive": ("fecundity", "maturity"),
 }
-
-
-def fold(by_age: np.ndarray, oldest: int) -> np.ndarray:
-    """Make the last axis end in a plus group at index `oldest`."""
-    missing = max(0, oldest + 1 - by_age.shape[-1])
-    padded = np.pad(by_age, [(0, 0)] * (by_age.ndim - 1) + [(0, missing)])
-    return np.concatenate([padded[..., :oldest], padded[..., oldest:].sum(-1, keepdims=True)], -1)
-
-
-def wide(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of year, something and value, with years down."""
-    return table.pivot(index="year", columns=table.columns[1], values=table.columns[-1])
-
-
-def interpolated(by_year: pd.DataFrame, years: np.ndarray) -> np.ndarray:
-    """Each column, linear between its years and level beyond them."""
-    known = (column.dropna() for _, column in by_year.items())
-    return np.column_stack([np.interp(years, each.index, each) for each in known])
-
-
-def pregnancy_rates(table: pd.DataFrame) -> pd.DataFrame:
-    """Rates by year and age as they stand, sampled or not."""
-    rate = table["rate"].fillna(table["pregnant"] / table["examined"])
-    return wide(table[["year", "age"]].assign(rate=rate))
-
-
-def catch_at_age(stock: Stock) -> np.ndarray:
-    """[year, age] over all the catch years, as landed."""
-    table = wide(stock.table("catch_at_age"))
-    return table.reindex(columns=range(table.columns.max() + 1)).fillna(0).to_numpy()
+# With a maturity curve: the youngest mothers, and the adult age if no sample gives one.
+_YOUNGEST_MOTHERS, _ADULT = 3, 10
+# The tables that some models use and others do not.
+_OPTIONAL = (
+    "counts", "pregnancy", "fecundity", "age_samples", "ice_anomalies", "climate", "covariates",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -60,29 +40,43 @@ class Inputs:
     spec: ModelSpec
 
     def __post_init__(self) -> None:
-        structure = self.spec.structure
-        needs = [*_PREGNANCY_TABLES[structure.pregnancy]]
-        needs += ["catch_at_age"] * (structure.catch == "by-age")
-        needs += [t for p, ts in _PART_TABLES.items() if getattr(self.spec.parts, p) for t in ts]
-        if lacking := [name for name in needs if self.stock.table(name).empty]:
-            raise self._refusal(
+        if lacking := [name for name in self.tables_needed if self.stock.table(name).empty]:
+            raise self.refusal(
                 f"needs rows of {', '.join(lacking)}, and the stock has none in its years. Add "
-                "them, or choose a model or parts that do without."
+                "them, or choose a model or parts that do without (generic needs none of them)."
             )
-        if structure.pregnancy == "estimated" and self.samples.empty:
-            raise self._refusal("needs pregnancy samples, but none was examined. Add samples.")
-        if self.surveys.empty or len(self.years) < 2:
-            raise self._refusal(f"starts in {self.years[0]}, with no survey after. Add one.")
+        if self.spec.structure.pregnancy == "estimated" and self.samples.empty:
+            raise self.refusal("needs pregnancy samples, but none was examined. Add samples.")
+        if self.abundance.empty or len(self.years) < 2:
+            raise self.refusal(f"starts in {self.years[0]}, with no survey after. Add one.")
         if self.classes[-1] > self.oldest or self.first_age < 1:
-            raise self._refusal(
+            raise self.refusal(
                 f"has ages 1 to {self.oldest}, but pregnancy applies to ages {self.first_age} to "
                 f"{self.classes[-1]}. Change oldest_age or pregnancy_a_year_younger."
             )
-        for part, age in (("age_samples", "age_samples_from"), ("age_mortality", "prime_age")):
-            if getattr(self.spec.parts, part) and getattr(structure, age) >= self.oldest:
-                raise self._refusal(f"needs {age} below oldest_age ({self.oldest}). Lower it.")
+        for part in self.spec.parts_on:
+            part.check(self)
 
-    def _refusal(self, what: str) -> InputError:
+    @cached_property
+    def tables_needed(self) -> list[str]:
+        structure = self.spec.structure
+        names = [*_PREGNANCY_TABLES[structure.pregnancy]]
+        names += [] if self.spec.parts.counts else ["surveys"]
+        names += ["catch_at_age"] if structure.catch == "by-age" else []
+        names += [name for part in self.spec.parts_on for name in part.tables_used(self.spec)]
+        return list(dict.fromkeys(names))
+
+    @property
+    def unused_tables(self) -> list[str]:
+        """The stock's data that this model ignores."""
+        used = {*self.tables_needed, *(["pregnancy"] if len(self.samples) else [])}
+        return [name for name in _OPTIONAL if name not in used and len(self.stock.table(name))]
+
+    def need_below_oldest(self, key: str) -> None:
+        if getattr(self.spec.structure, key) >= self.oldest:
+            raise self.refusal(f"needs {key} below oldest_age ({self.oldest}). Lower it.")
+
+    def refusal(self, what: str) -> InputError:
         return InputError(f"{self.stock.name}: the {self.spec.name} model {what}")
 
     @cached_property
@@ -97,6 +91,9 @@ class Inputs:
         """The ages that label the pregnancy classes; the last is a plus group."""
         given = "maturity" if self.spec.structure.pregnancy == "ogive" else "pregnancy"
         ages = self.stock.table(given)["age"]
+        if self.spec.structure.pregnancy == "maturity":
+            adult = ages.max() if len(ages) else _ADULT
+            return np.arange(min(_YOUNGEST_MOTHERS, *ages, adult), adult + 1)
         return np.arange(max(1, ages.min()), ages.max() + 1)
 
     @property
@@ -116,40 +113,58 @@ class Inputs:
     def by_age(self) -> bool:
         return self.spec.structure.catch == "by-age"
 
-    @property
-    def crowded_pregnancy(self) -> bool:
-        return "max_pregnancy" in self.spec.needed
-
     @cached_property
     def surveys(self) -> pd.DataFrame:
+        """With the SEs that the model uses."""
         table = self.stock.surveys
-        table = table[table["year"] >= self.years[0]].reset_index(drop=True)
-        repeat = table.groupby("year").cumcount()
-        names = [
-            f"{y} ({n + 1})" if n else str(y) for y, n in zip(table["year"], repeat, strict=True)
-        ]
-        return table.assign(name=names)
+        table = table[table["year"] >= self.years[0]]
+        se = table["se"] * self.se_multiplier(table["year"])
+        if (most := self.spec.structure.survey_max_cv) is not None:
+            se = np.minimum(se, most * table["pups"])
+        return named_by_year(table.assign(se=se))
+
+    def se_multiplier(self, years: pd.Series) -> np.ndarray:
+        doubled = self.spec.structure.survey_se_doubled
+        return np.ones(len(years)) if doubled is None else np.where(years.between(*doubled), 2, 1)
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        table = self.stock.table("counts")
+        return named_by_year(table[(table["year"] >= self.years[0]) & self.spec.parts.counts])
+
+    @cached_property
+    def abundance(self) -> pd.DataFrame:
+        """The pup surveys and then the counts: kind, name, year, observed and se."""
+        tables = {
+            "survey": self.surveys.rename(columns={"pups": "observed"}),
+            "count": self.counts.rename(columns={"count": "observed"}),
+        }
+        return pd.concat([t.assign(kind=kind) for kind, t in tables.items()], ignore_index=True)
 
     @cached_property
     def samples(self) -> pd.DataFrame:
+        """The pregnancy samples that enter the likelihood."""
         table = self.stock.pregnancy
+        table = table if self.spec.samples_pregnancy else table.iloc[:0]
         plus = np.where(table["age"] == self.classes[-1], "+", "")
         rows = zip(table["year"], table["age"], plus, strict=True)
         return table.assign(name=[f"{year}, age {age}{mark}" for year, age, mark in rows])
 
+    @property
+    def unsampled_ages(self) -> list[int]:
+        """The classes whose pregnancy rates come from the priors alone."""
+        if not self.spec.samples_pregnancy:
+            return []
+        return sorted(set(map(int, self.classes)) - set(self.samples["age"]))
+
     @cached_property
-    def age_samples(self) -> pd.DataFrame:
-        """Counts by year and age, from the youngest age used to the plus group."""
-        table = wide(self.stock.table("age_samples")).loc[self.years[0] :]
-        if table.columns.max() < self.oldest:
-            raise self._refusal(
-                f"has a plus group at {self.oldest}, but the age samples end at "
-                f"{table.columns.max()}. Lower oldest_age, or add rows of 0 for the older ages."
-            )
-        counts = table.reindex(columns=range(table.columns.max() + 1)).fillna(0).to_numpy()
-        folded = pd.DataFrame(fold(counts, self.oldest).astype("int64"), index=table.index)
-        used = folded.loc[:, self.spec.structure.age_samples_from :]
-        return used[used.sum(axis=1) > 0]
+    def last_seen_cohort(self) -> int:
+        """The last year whose pups have since been seen: aged, counted, or as mothers."""
+        seen = [*(self.surveys["year"] - self.classes[-1]), *(self.counts["year"] - 1)]
+        if self.spec.parts.age_samples:
+            sampled = self.stock.table("age_samples").query("count > 0")["year"].max()
+            seen.append(sampled - self.spec.structure.age_samples_from)
+        return int(max(seen))
 
     @cached_property
     def start_vector(self) -> np.ndarray:
@@ -158,12 +173,12 @@ class Inputs:
         if len(given) > self.oldest:
             return fold(given["number"].to_numpy(), self.oldest)
         if len(given):
-            raise self._refusal(
+            raise self.refusal(
                 f"has ages to {self.oldest}, but the stock's initial table ends at "
                 f"{len(given) - 1}. Add ages to it, or lower oldest_age."
             )
         if stated is None:
-            raise self._refusal("needs a start. Give start_vector, or the stock an initial table.")
+            raise self.refusal("needs a start. Give start_vector, or the stock an initial table.")
         return np.r_[stated.pups, stated.yearlings * stated.ratio ** np.arange(self.oldest)]
 
     @cached_property
@@ -217,7 +232,7 @@ class Inputs:
         rates = pregnancy_rates(self.stock.table("pregnancy"))
         rates = rates.reindex(index=self.years, columns=self.classes)
         if rates.isna().any(axis=None):
-            raise self._refusal(
+            raise self.refusal(
                 "takes pregnancy rates as given, but some ages have none in "
                 f"{display.years(rates.index[rates.isna().any(axis=1)])}. Add rows with a rate, "
                 'or set pregnancy = "estimated".'
@@ -231,24 +246,9 @@ class Inputs:
         time = (np.arange(len(self.years)) + 0.5) / len(self.years)
         return np.sqrt(2 / np.sum(terms**-2.0)) * np.cos(np.pi * np.outer(time, terms)) / terms
 
-    @cached_property
-    def ice(self) -> tuple[np.ndarray, np.ndarray]:
-        """Anomalies and shares of the pups, both [year, area]."""
-        anomalies, births = (wide(self.stock.table(name)) for name in _PART_TABLES["ice"])
-        if set(anomalies) != set(births):
-            raise self._refusal("needs the same areas in ice_anomalies and whelping. Match them.")
-        shares = births.div(births.sum(axis=1), axis=0)[anomalies.columns]
-        return anomalies.reindex(self.years).fillna(0).to_numpy(), interpolated(shares, self.years)
-
-    @cached_property
-    def climate(self) -> np.ndarray:
-        """The index from the year before the first."""
-        index = self.stock.table("climate").set_index("year")["index"]
-        return index.reindex(np.r_[self.years[0] - 1, self.years], fill_value=0.0).to_numpy()
-
     def assumptions(self) -> list[str]:
         """What the model does where the stock is silent, and what it leaves unused."""
-        structure, parts, found = self.spec.structure, self.spec.parts, []
+        spec, structure, found = self.spec, self.spec.structure, []
         if structure.start == "scaled":
             origin = "stock's initial table" if len(self.stock.table("initial")) else "model file"
             found.append(f"The starting ages of {self.years[0]} come from the {origin}.")
@@ -257,46 +257,38 @@ class Inputs:
                 f"The model starts in {self.years[0]}, with the pregnancy rates. Earlier catches "
                 "set the starting ages, and earlier surveys are not used."
             )
-        if structure.pregnancy == "ogive":
-            found.append(
+        if structure.survey_se_doubled is not None:
+            first, last = structure.survey_se_doubled
+            found.append(f"The SEs of the surveys of {first} to {last} are doubled.")
+        if structure.survey_max_cv is not None:
+            found.append(f"No survey's CV is taken as over {structure.survey_max_cv:g}.")
+        found += self._pregnancy_assumptions()
+        found += [text for part in spec.parts_on for text in part.assumptions(self)]
+        if self.unused_tables:
+            found.append(f"This model does not use the stock's {', '.join(self.unused_tables)}.")
+        if unused := spec.unused_priors(self.stock):
+            found.append(f"This model does not use the stock's priors for {', '.join(unused)}.")
+        return list(dict.fromkeys(found))
+
+    def _pregnancy_assumptions(self) -> list[str]:
+        kind, adult = self.spec.structure.pregnancy, self.first_age + len(self.classes) - 1
+        if kind == "ogive":
+            return [
                 "Pregnancy is fecundity times maturity, each interpolated between its years; the "
                 "last year takes the mean fecundity."
-            )
-        else:
-            found.append(
-                f"Females bear pups from age {self.first_age}, at one rate from age "
-                f"{self.first_age + len(self.classes) - 1}; half of the herd is female."
-            )
-        if structure.pregnancy == "rates":
-            found.append("Pregnancy rates are taken as exact, interpolated ones included.")
-        for on, name in ((parts.ice, "ice_anomalies"), (parts.climate, "climate")):
-            table = self.stock.table(name)
-            given = wide(table).dropna().index if name == "ice_anomalies" else table["year"]
-            if on and (missing := set(self.years) - set(given)):
-                found.append(f"{name} is missing for {display.years(missing)}, and taken as 0.")
-        if parts.age_samples:
-            counts = wide(self.stock.table("age_samples"))
-            used = range(structure.age_samples_from, counts.columns.max() + 1)
-            if len(gaps := counts.index[counts.reindex(columns=used).isna().any(axis=1)]):
-                found.append(
-                    f"age_samples has no count for some ages in {display.years(gaps)}, taken as 0."
-                )
-        if parts.ice:
-            found.append(
-                "Ice survival is estimated from the anomalies, not read from the ice table. Each "
-                "area's share of the pups is interpolated between surveys."
-            )
-        unused = [
-            names[0]
-            for part, names in _PART_TABLES.items()
-            if not getattr(parts, part) and len(self.stock.table(names[0]))
+            ]
+        half = "" if "female_share" in self.spec.needed else "; half of the herd is female"
+        found = [
+            f"Females bear pups from age {self.first_age}, at one rate from age {adult}{half}."
         ]
-        if unused:
-            found.append(f"This model does not use the stock's {', '.join(unused)}.")
-        if unasked := [n for n, p in self.stock.settings.priors.items() if not self._takes(n, p)]:
-            found.append(f"This model does not use the stock's priors for {', '.join(unasked)}.")
+        if kind == "rates":
+            found.append("Pregnancy rates are taken as exact, interpolated ones included.")
+        elif self.samples.empty:
+            found.append("There are no pregnancy samples: every rate is assumed, from the priors.")
+        elif self.unsampled_ages:
+            origin = "the priors alone" if kind == "estimated" else "the model's curve by age"
+            found.append(
+                f"No female aged {display.years(self.unsampled_ages)} was sampled: those pregnancy "
+                f"rates are assumed, from {origin}."
+            )
         return found
-
-    def _takes(self, name: str, stated: dict) -> bool:
-        prior = self.spec.priors.get(name)
-        return prior is not None and prior == type(prior).parse(stated, "stock.toml")

@@ -1,223 +1,223 @@
 """What a model file says: structure, parts, and a prior or value for each parameter."""
 
-import math
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Self
 
 import pandas as pd
 import pydantic
 from pydantic import Field
 
-from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, bundled
-from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole, find, suggest
+from harpbayes.base.settings import FORMAT, Format, Settings, find, suggest
+from harpbayes.model import rough
+from harpbayes.model.keys import (
+    BY_PREGNANCY,
+    COMPETING,
+    PARAMETERS,
+    SCALES,
+    Parameters,
+    Parts,
+    Structure,
+)
+from harpbayes.model.parameter import REAL, Parameter
+from harpbayes.model.parts import PARTS
+from harpbayes.model.parts.covariates import Climate, Covariate, Covariates
+from harpbayes.model.parts.part import Part
 from harpbayes.model.prior import Prior
 from harpbayes.presentation.display import Shown
 from harpbayes.stock import Stock
 
 DEFAULT = "density-dependent"
-POSITIVE, UNIT, REAL = (0.0, math.inf), (0.0, 1.0), (-math.inf, math.inf)
-
-
-class Parameter(NamedTuple):
-    meaning: str
-    limits: tuple[float, float] = POSITIVE
-    may_be_zero: bool = False
-
-
-PARAMETERS = {
-    "alpha": Parameter("multiplier of the starting numbers at age"),
-    "N_start": Parameter("seals aged 1+ in the year before the first catch"),
-    "s": Parameter("pups born for each pup caught, before the first year"),
-    "M": Parameter("natural mortality at ages 1+, a year", may_be_zero=True),
-    "K": Parameter("carrying capacity, in seals"),
-    "theta": Parameter("how late density dependence sets in"),
-    "gamma": Parameter("first-year mortality as a multiple of M", may_be_zero=True),
-    "M0": Parameter("first-year natural mortality", may_be_zero=True),
-    "max_pregnancy": Parameter("mature pregnancy rate in a small herd", UNIT),
-    "sigma": Parameter("SD of the yearly effect on logit pregnancy"),
-    "lambda": Parameter("share of the yearly effect felt by young females", REAL),
-    "mu": Parameter("mean logit pregnancy of each smoothed age class", REAL),
-    "smooth_sd": Parameter("SD of the slow trend in logit pregnancy"),
-    "pup_sigma": Parameter("SD of the yearly effect on the log odds of a pup's death"),
-    "juvenile": Parameter("log of mortality at age 1 over M", REAL),
-    "senescence": Parameter("log of the plus group's mortality over M", REAL),
-    "ice_mortality": Parameter("pup mortality at an ice anomaly of -1", may_be_zero=True),
-    "ice_power": Parameter("how sharply pup mortality rises as ice fails"),
-    "climate_pregnancy": Parameter("effect of last year's climate on logit pregnancy", REAL),
-    "climate_pups": Parameter("effect of climate on the log odds of a pup's death", REAL),
-    "age_precision": Parameter("most seals that one year's age sample is worth"),
-    "catch_sd": Parameter("SD of the log error in a year's removals"),
-    "loss_sd": Parameter("SD of the log error in each source's struck-and-lost odds"),
-    "start_sd": Parameter("SD of the log error in each starting age"),
-    "start_tilt": Parameter("log error in the oldest starting age against the youngest", REAL),
-}
-SCALES = {"scaled": "alpha", "stable": "N_start", "pup-catch": "s"}
-_PART_PARAMETERS = {
-    "density_dependence": ("K", "theta"),
-    "pup_mortality": ("M0",),
-    "pup_variation": ("pup_sigma",),
-    "age_mortality": ("juvenile", "senescence"),
-    "ice": ("ice_mortality", "ice_power"),
-    "climate": ("climate_pregnancy", "climate_pups"),
-    "age_samples": ("age_precision",),
-    "uncertain_removals": ("catch_sd", "loss_sd"),
-    "uncertain_start": ("start_sd", "start_tilt"),
-}
-
-
-class StartVector(Settings):
-    """The vector l, for a stock that has none: each age past 1 is `ratio` times the last."""
-
-    pups: Number = Field(gt=0)
-    yearlings: Number = Field(gt=0)
-    ratio: Number = Field(gt=0, le=1)
-
-
-class Structure(Settings):
-    oldest_age: Whole | Literal["stock"] = 25
-    start: Literal["scaled", "stable", "pup-catch"] = "scaled"
-    start_vector: StartVector | None = None
-    pup_hunt: Literal["start", "mid-year"] = "start"
-    older_hunt: Literal["start", "mid-year"] = "mid-year"
-    catch: Literal["proportional", "by-age"] = "proportional"
-    pregnancy: Literal["estimated", "rates", "ogive"] = "estimated"
-    pregnancy_a_year_younger: pydantic.StrictBool = False
-    smooth_terms: Whole = Field(9, ge=1, le=100)
-    prime_age: Whole = Field(8, ge=2, le=limits.AGE)
-    age_samples_from: Whole = Field(8, ge=1, le=limits.AGE)
-
-    @pydantic.field_validator("oldest_age", mode="before")
-    @classmethod
-    def _within_limit(cls, age: Any) -> Any:
-        if age != "stock" and (not hasattr(age, "__index__") or not 2 <= age <= limits.AGE):
-            raise ValueError(f'give a whole number from 2 to the limit of {limits.AGE}, or "stock"')
-        return age
-
-
-class Parts(Settings):
-    density_dependence: pydantic.StrictBool = False
-    pup_mortality: pydantic.StrictBool = False
-    pup_variation: pydantic.StrictBool = False
-    age_mortality: pydantic.StrictBool = False
-    ice: pydantic.StrictBool = False
-    climate: pydantic.StrictBool = False
-    age_samples: pydantic.StrictBool = False
-    uncertain_removals: pydantic.StrictBool = False
-    uncertain_start: pydantic.StrictBool = False
-
-
-def _fits(name: str, prior: Prior) -> None:
-    _, (low, high), may_be_zero = PARAMETERS[name]
-    span = prior.span()
-    on_limit = prior.is_fixed and prior.value in (low, high) and not may_be_zero
-    if on_limit or (span and (span[0] < low or span[1] > high)):
-        raise ValueError(
-            f"{prior} does not fit {name}, which lies between {low:g} and {high:g}. Choose a "
-            "value or a prior within that"
-        )
-
-
-class _ParameterTable(Settings):
-    @pydantic.field_validator("*", mode="after")
-    @classmethod
-    def _in_limits(cls, prior: Prior | None, info: pydantic.ValidationInfo) -> Prior | None:
-        if prior is not None:
-            _fits(str(info.field_name), prior)
-        return prior
-
-
-_FIELDS: dict[str, Any] = dict.fromkeys(PARAMETERS, (Prior | None, None))
-Parameters = pydantic.create_model(
-    "Parameters", __base__=_ParameterTable, __module__=__name__, **_FIELDS
-)
 
 
 class ModelSpec(Shown, Settings):
-    """A model's structure and priors. Get one from `load_model`."""
+    """A model's structure and priors. Get one from `load_model`.
+
+    Attributes
+    ----------
+    structure, parts, parameters, covariates
+        The tables of a model file; see the manual's page on models.
+    stock_priors : bool
+        Whether the [priors] of stock.toml take the place of this model's own.
+
+    Examples
+    --------
+    >>> import harpbayes as hb
+    >>> hb.load_model("density-dependent").with_parameters(gamma=4).priors["gamma"]
+    fixed at 4
+    """
 
     format: Format = FORMAT
     name: str = "unnamed model"
     description: str = ""
+    stock_priors: pydantic.StrictBool = False
     structure: Structure = Field(default_factory=Structure)
     parts: Parts = Field(default_factory=Parts)
     parameters: Parameters  # type: ignore[valid-type]
+    covariates: tuple[Covariate, ...] = ()
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:
         problems = [
-            f"parameters.{name} ({PARAMETERS[name].meaning}) is missing. Give a prior or a value"
-            for name in self.needed
-            if getattr(self.parameters, name) is None
-        ]
-        structure = self.structure
-        if structure.start == "pup-catch" and structure.catch != "by-age":
-            problems.append('start = "pup-catch" needs the catch at age. Set catch = "by-age"')
-        if self.parts.uncertain_removals and structure.catch == "by-age":
-            problems.append('uncertain_removals works by source. Set catch = "proportional"')
+            f"parameters.{name} ({self.parameter(name).meaning}) is missing. Give a prior or a "
+            "value"
+            for name, prior in self.priors.items()
+            if prior is None
+        ] + self._clashes()
         if not problems and not self.free:
             problems.append("every parameter is fixed. Give at least one a prior")
         if problems:
             raise ValueError("\n".join(problems))
         return self
 
+    def _clashes(self) -> list[str]:
+        structure, found = self.structure, []
+        if structure.start == "pup-catch" and structure.catch != "by-age":
+            found.append('start = "pup-catch" needs the catch at age. Set catch = "by-age"')
+        if self.parts.uncertain_removals and structure.catch == "by-age":
+            found.append('uncertain_removals works by source. Set catch = "proportional"')
+        for key, value in (
+            ("start", "stable"),
+            ("catch", "proportional"),
+            ("pregnancy", "estimated"),
+        ):
+            if self.competing and getattr(structure, key) != value:
+                found.append(f'hunt = "competing" has one form. Set {key} = "{value}"')
+        on = [part.name for part in self.parts_on]
+        for part in self.parts_on:
+            found += [f"{part.name} needs {n}. Switch it on" for n in part.requires if n not in on]
+            found += [f"{part.name} replaces {n}. Switch one off" for n in part.excludes if n in on]
+            if self.competing and not part.competing:
+                found.append(f'{part.name} does not go with hunt = "competing". Switch it off')
+        slopes = [
+            name
+            for part in self.parts_on
+            if isinstance(part, Covariates)
+            for name in part.needed(self)
+        ]
+        taken = PARAMETERS.keys() - Climate.parameters
+        for name in sorted({n for n in slopes if slopes.count(n) > 1 or n in taken}):
+            found.append(
+                f"two slopes would both be called {name}. Keep one, or rename the covariate"
+            )
+        return found
+
+    @property
+    def competing(self) -> bool:
+        """Whether the hunt is one of several competing hazards, as in DFO's 2023 model."""
+        return self.structure.hunt == "competing"
+
+    @property
+    def samples_pregnancy(self) -> bool:
+        """Whether pregnancy samples enter the likelihood, and are not taken as exact."""
+        return self.structure.pregnancy in BY_PREGNANCY
+
+    @property
+    def pregnancy_varies(self) -> bool:
+        """Whether yearly effects or covariates act on pregnancy."""
+        return "sigma" in self.needed or any(each.on == "pregnancy" for each in self.covariates)
+
+    @property
+    def crowded_pregnancy(self) -> bool:
+        """Whether D lowers mature pregnancy, as in the 2014 paper."""
+        return self.structure.pregnancy == "estimated" and self.parts.density_dependence
+
+    @property
+    def parts_on(self) -> list[Part]:
+        """The parts that are switched on."""
+        return [part for part in PARTS if part.is_on(self)]
+
+    def parameter(self, name: str) -> Parameter:
+        """A parameter's meaning and limits."""
+        for each in self.covariates:
+            if each.parameter == name:
+                return Parameter(each.meaning, REAL)
+        return PARAMETERS[name]
+
     @property
     def needed(self) -> list[str]:
         """The parameters that this structure and these parts use."""
-        names = {SCALES[self.structure.start], "M"}
-        for part, parameters in _PART_PARAMETERS.items():
-            names.update(parameters if getattr(self.parts, part) else ())
-        if not self.parts.pup_mortality:
-            names.add("gamma")
-        if self.structure.pregnancy == "estimated":
-            names.update(("sigma", "lambda", "mu", "smooth_sd"))
-            names.update(("max_pregnancy",) if self.parts.density_dependence else ())
+        names = {SCALES[self.structure.start]}
+        if self.competing:
+            names.update((*COMPETING, "sigma"))
         else:
-            names.discard("climate_pregnancy")
-        return [name for name in PARAMETERS if name in names]
+            names.update(("M", "gamma", *BY_PREGNANCY.get(self.structure.pregnancy, ())))
+            names.update(("max_pregnancy",) if self.crowded_pregnancy else ())
+        for part in self.parts_on:
+            names = (names | set(part.needed(self))) - set(part.replaces)
+        slopes = [each.parameter for each in self.covariates]
+        return [name for name in PARAMETERS if name in names and name not in slopes] + slopes
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return {name: getattr(self.parameters, name) for name in self.needed}
+        """The prior, or the fixed value, of each parameter that is used."""
+        slopes = {each.parameter: each.slope for each in self.covariates}
+        return {name: slopes.get(name) or getattr(self.parameters, name) for name in self.needed}
 
     @property
     def free(self) -> list[str]:
+        """The parameters that are estimated."""
         return [name for name, prior in self.priors.items() if not prior.is_fixed]
 
     def with_parameters(self, **priors: Prior | float | Mapping[str, Any]) -> Self:
         """A copy in which each named parameter has this prior, or is fixed at this number."""
-        return self.replace(parameters=dict(self.parameters) | priors)
+        covariates = [
+            dict(each) | {"slope": priors.pop(each.parameter, each.slope)}
+            for each in self.covariates
+        ]
+        return self.replace(parameters=dict(self.parameters) | priors, covariates=covariates)
 
     def with_parts(self, **switches: bool) -> Self:
-        return self.replace(parts=dict(self.parts) | switches)
+        """A copy with parts switched on or off, as in `with_parts(ice=False)`.
+
+        A part that is switched off takes with it those that cannot do without it.
+        """
+        off = {name for name, on in switches.items() if on is False}
+        idle = {part.name: False for part in PARTS if off.intersection(part.requires)}
+        return self.replace(parts=dict(self.parts) | idle | switches)
 
     def with_structure(self, **settings: Any) -> Self:
+        """A copy with keys of [structure] changed, as in `with_structure(oldest_age=30)`."""
         return self.replace(structure=dict(self.structure) | settings)
 
     def for_stock(self, stock: Stock) -> Self:
-        """Fill in the priors that the model leaves to the stock."""
-        stated = stock.settings.priors
-        wanted = [name for name, prior in self.priors.items() if prior.prior == "stock"]
+        """A copy with the priors that the model leaves to the stock, or scales to it, filled in."""
+        stated, model = stock.settings.priors, self
+        if self.parts.counts and stock.table("counts").empty:
+            model = self.with_parts(counts=False)
+        wanted = [name for name, prior in model.priors.items() if prior.prior == "stock"]
+        known = {*PARAMETERS, *model.needed}
         problems = [
             f"{stock.name}: the {self.name} model takes the prior of {name} from the stock, which "
             f"has none. Add [priors.{name}] to stock.toml, or give it in a copy of the model file."
             for name in wanted
             if stated.get(name, {"prior": "stock"}).get("prior") == "stock"
         ] + [
-            f"{stock.name}: priors.{name} is no parameter. {suggest(name, PARAMETERS)}"
-            for name in stated.keys() - PARAMETERS
+            f"{stock.name}: priors.{name} is no parameter. {suggest(name, known)}"
+            for name in stated.keys() - known
         ]
         if problems:
             raise InputError(problems)
-        keys = dict(self.parameters) | {name: stated[name] for name in wanted}
-        return self.parse(dict(self) | {"parameters": keys}, f"{stock.name}: stock.toml")
+        if self.stock_priors:
+            wanted += [name for name in stated if name in model.needed and name in PARAMETERS]
+        keys = dict(model.parameters) | {name: stated[name] for name in wanted}
+        filled = dict(model) | {"parameters": keys, "stock_priors": False}
+        model = self.parse(filled, f"{stock.name}: stock.toml")
+        return model.with_parameters(**rough.scaled_priors(stock, model.priors))
+
+    def unused_priors(self, stock: Stock) -> list[str]:
+        """The parameters whose priors in stock.toml are not this model's."""
+        stated = {n: Prior.parse(p, "stock.toml") for n, p in stock.settings.priors.items()}
+        stated |= rough.scaled_priors(stock, self.priors | stated)
+        return [name for name in stock.settings.priors if self.priors.get(name) != stated[name]]
 
     def prior_table(self) -> pd.DataFrame:
+        """Each parameter with its meaning, its prior and the source of that."""
         return pd.DataFrame(
             {
                 "parameter": name,
-                "meaning": PARAMETERS[name].meaning,
+                "meaning": self.parameter(name).meaning,
                 "prior": str(prior),
                 "source": prior.source or "the user's choice",
             }
@@ -226,14 +226,14 @@ class ModelSpec(Shown, Settings):
 
     def describe(self) -> list[str | pd.DataFrame]:
         structure = self.structure.to_dict()
-        for part, key in (("age_mortality", "prime_age"), ("age_samples", "age_samples_from")):
-            if not getattr(self.parts, part):
-                del structure[key]
+        idle = [key for part in PARTS if not part.is_on(self) for key in part.settings]
+        idle += ["pup_hunt", "older_hunt", "smooth_terms"] if self.competing else []
+        structure = {key: value for key, value in structure.items() if key not in idle}
         unused = [n for n in PARAMETERS if getattr(self.parameters, n) and n not in self.needed]
         return [
             f"Model {self.name}. {self.description}".strip(),
             "Structure: " + "; ".join(f"{key} = {value}" for key, value in structure.items()) + ".",
-            f"Parts on: {', '.join(part for part, on in self.parts if on) or 'none'}.",
+            f"Parts on: {', '.join(part.name for part in self.parts_on) or 'none'}.",
             *([f"Not used with these parts: {', '.join(unused)}."] if unused else []),
             self.prior_table(),
         ]
@@ -243,7 +243,23 @@ type ModelLike = ModelSpec | PathLike
 
 
 def load_model(model: ModelLike = DEFAULT) -> ModelSpec:
-    """Read a shipped model by its name, or a model file."""
+    """Read a shipped model by its name, or a model file.
+
+    Parameters
+    ----------
+    model : str or path, default "density-dependent"
+        `harpbayes models` lists the names.
+
+    Returns
+    -------
+    ModelSpec
+
+    Examples
+    --------
+    >>> import harpbayes as hb
+    >>> hb.load_model("exponential").free[:2]
+    ['alpha', 'M']
+    """
     if isinstance(model, ModelSpec):
         return model
     return ModelSpec.read(find(model, bundled("models"), "model"))

@@ -1,11 +1,16 @@
 """Survival and removals from the parameters, for the PyMC model and for projections alike."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from harpbayes.dynamics import step
-from harpbayes.dynamics.step import Array
+from harpbayes.dynamics.arrays import Array
+from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
+
+# The age of the lowest hazard in DFO's 2023 model.
+_PRIME_AGE = 10
 
 
 def split(mortality: Array, hunt: str, xp: Any = np) -> tuple[Array, Array]:
@@ -29,17 +34,9 @@ def a_year_on(
     return xp.concatenate([numbers[:1], step.grow_older(survivors, xp)])
 
 
-def ice_survival(
-    anomaly: Array, share: Array, mortality: Array, power: Array, xp: Any = np
-) -> Array:
-    """w = sum over areas of share * exp(-mortality * shortfall^power). Area is the last axis."""
-    shortfall = xp.maximum(-anomaly, 1e-12)
-    return (share * xp.exp(-mortality * xp.exp(power * xp.log(shortfall)))).sum(axis=-1)
-
-
-def pup_mortality(usual: Array, change: Array, xp: Any = np) -> Array:
+def pup_mortality(usual: Array, change: Array | None, xp: Any = np) -> Array:
     """First-year mortality in a year that adds `change` to the log odds of dying."""
-    return xp.log1p(xp.expm1(usual) * xp.exp(change))
+    return usual if change is None else xp.log1p(xp.expm1(usual) * xp.exp(change))
 
 
 def killed(landed: Array, reported: Array, loss_error: Array = 0.0, xp: Any = np) -> Array:
@@ -47,8 +44,61 @@ def killed(landed: Array, reported: Array, loss_error: Array = 0.0, xp: Any = np
     return landed * (1 + (1 / reported - 1) * xp.exp(loss_error))
 
 
-def age_shapes(ages: np.ndarray, prime_age: int) -> np.ndarray:
-    """The two curves of log mortality at ages 1+: youth, 1 at age 1, and old age, 1 at the last."""
-    youth = np.maximum(prime_age - ages[1:], 0) / (prime_age - 1)
-    old_age = np.maximum(ages[1:] - prime_age, 0) / (ages[-1] - prime_age)
-    return np.stack([youth, old_age]) ** 2
+def survey_sd(se: Array, expected: Array, further_cv: Array) -> Array:
+    """A survey's whole error: its stated SE, and a further share of the true number."""
+    return (se**2 + (further_cv * expected) ** 2) ** 0.5
+
+
+def logit(share: Array, xp: Any = np) -> Array:
+    return xp.log(share / (1 - share))
+
+
+def shifted(share: Array, change: Array, xp: Any = np) -> Array:
+    """A share with `change` added to its logit. 0 and 1 stay as they are."""
+    return share / (share + (1 - share) * xp.exp(-change))
+
+
+def in_proportion(rates: Array, highest: Array, change: Array, xp: Any = np) -> Array:
+    """Rates of which the highest moves by `change` on the logit scale, and the rest with it."""
+    return rates / (highest + step.TINY**2) * shifted(highest, change, xp)
+
+
+def logit_by_age(classes: np.ndarray, b1: Array, b2: Array) -> Array:
+    """DFO's logit pregnancy before crowding: b1 - b2 (years short of the oldest class)^2."""
+    return b1 - b2 * (classes[-1] - classes) ** 2.0
+
+
+def pup_hazard(usual: Array, change: Array | None, xp: Any = np) -> Array:
+    """With competing hazards, a year adds `change` to the log hazard."""
+    return usual if change is None else usual * xp.exp(change)
+
+
+def share_mature(classes: np.ndarray, first_birth: Array, spread: Array, xp: Any = np) -> Array:
+    """The share of each class that has come of age, with a mean age at first birth.
+
+    The oldest class stands for all adults.
+    """
+    young = 1 / (1 + xp.exp((first_birth - 0.5 - classes[:-1]) / spread))
+    return xp.concatenate([young, np.ones(1)])
+
+
+def natural_hazard(ages: np.ndarray, a0: Array, a1: Array, a2: Array, xp: Any = np) -> Array:
+    """DFO's: exp(-7 + a0 + a1 max(0, 10 - age) + a2 max(0, age - 10)^2), before crowding."""
+    youth, old_age = np.maximum(_PRIME_AGE - ages, 0), np.maximum(ages - _PRIME_AGE, 0)
+    # No seal outlives the cap, and wide priors would overflow without it.
+    return xp.exp(xp.minimum(LEAST_LOG_HAZARD + a0 + a1 * youth + a2 * old_age**2, 50.0))
+
+
+def hazard_of(survival: Array, xp: Any = np) -> Array:
+    return -xp.log(survival + step.TINY**2)
+
+
+def crowding_of_hazards(given: Callable[[str], Array], ages: np.ndarray, xp: Any = np) -> dict:
+    """The fields of a `hazards.Herd` that set its crowding. DFO's phi are per million seals."""
+    return {
+        "sensitivity": xp.exp(-given("zeta") * np.log(ages[1:] + 0.5)),
+        "phi_survival": given("phiS") / 1e6,
+        "theta_survival": given("thetaS"),
+        "phi_pregnancy": given("phiF") / 1e6,
+        "theta_pregnancy": given("thetaF"),
+    }

@@ -10,7 +10,7 @@ from scipy import stats
 import harpbayes as hb
 from harpbayes.advice import data_poor
 from harpbayes.advice.chance import chance
-from harpbayes.advice.future import replay
+from harpbayes.inference.herds import replay
 from harpbayes.inference.posterior import flat
 
 

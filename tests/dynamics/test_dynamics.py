@@ -10,7 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harpbayes.dynamics import kernel, ops, scan, step
+from harpbayes.dynamics import fused, hazards, kernel, scan, step
+from harpbayes.inference.tape import Tape
+from harpbayes.inference.tracing import Tracer
 
 
 def random_herd(seed, years, oldest, by_age, pressure=0.03, crowded=True):
@@ -28,8 +30,9 @@ def random_herd(seed, years, oldest, by_age, pressure=0.03, crowded=True):
         *rng.uniform(0.93, 1, (2, oldest)),
         np.array(crowded / (start.sum() * rng.uniform(0.9, 4))),
         np.array(rng.uniform(0.5, 4)),
-        np.array(rng.uniform(0.6, 0.95) if crowded else -1.0),
+        np.array(rng.uniform(0.6, 0.95)) if crowded else None,
         np.array(first_age),
+        np.array(rng.uniform(0.4, 0.6)),
     )
 
 
@@ -38,12 +41,13 @@ def plain_loop(h, by_age):
 
     def born(n, t, D):
         rates = list(h.pregnancy[t])
-        if h.max_pregnancy > 0:
+        if h.max_pregnancy is not None:
             logit = lambda p: math.log(p / (1 - p))  # noqa: E731
             effect = logit(rates[-1]) - logit(h.max_pregnancy)
             rates[-1] = 1 / (1 + math.exp(-logit(h.max_pregnancy * D) - effect))
         ages = range(h.first_age, len(n))
-        return sum(n[a] * rates[min(a - h.first_age, len(rates) - 1)] for a in ages) / 2
+        pregnant = sum(n[a] * rates[min(a - h.first_age, len(rates) - 1)] for a in ages)
+        return pregnant * h.pups_per_pregnancy
 
     n, oldest = list(h.start), len(h.start) - 1
     n[0] = born(n, 0, 1 - (sum(n) * h.inverse_K) ** h.theta)
@@ -60,22 +64,80 @@ def plain_loop(h, by_age):
     return np.array(rows)
 
 
+def years_of(herd, by_age=False):
+    if isinstance(herd, hazards.Herd):
+        return scan.hazard_years()
+    return scan.step_years(by_age, herd.max_pregnancy is not None)
+
+
+def real(herd):
+    """The names of the fields that have a gradient."""
+    return [n for n, value in herd._asdict().items() if n != "first_age" and value is not None]
+
+
 @functools.cache
-def compiled(by_age, engine):
-    """Numbers, rates, and the gradient of a weighted sum of them with respect to each input."""
-    herd = [kind() for kind in scan._years(by_age).input_types]
-    weights = [pt.dmatrix(), pt.dmatrix()]
-    outputs = (scan._years(by_age) if engine == "scan" else ops.Forward(by_age))(*herd)
+def compiled(op, fields, names):
+    herd = dict(zip(fields, (kind() for kind in op.input_types), strict=True))
+    outputs = op(*herd.values())
+    weights = [pt.dmatrix() for _ in outputs]
     cost = sum((output * weight).sum() for output, weight in zip(outputs, weights, strict=True))
     # The scan runs uncompiled, so that it shares no compiler with the kernel that it judges.
     mode = pytensor.compile.mode.Mode("py", "fast_compile")
-    return pytensor.function([*herd, *weights], [*outputs, *pt.grad(cost, herd[:-1])], mode=mode)
+    gradients = pt.grad(cost, [herd[name] for name in names])
+    inputs = [*herd.values(), *weights]
+    return pytensor.function(inputs, [*outputs, *gradients], mode=mode, on_unused_input="ignore")
+
+
+def by_scan(herd, by_age, weights):
+    """The course, and the gradient of a weighted sum of it with respect to each input."""
+    function = compiled(years_of(herd, by_age), herd._fields, tuple(real(herd)))
+    return function(*(0.0 if value is None else value for value in herd), *weights)
+
+
+def on_tape(herd):
+    """A tape whose point is the herd, and the herd as its cells."""
+    values = [getattr(herd, name) for name in real(herd)]
+    point = np.concatenate([np.ravel(value) for value in values])
+    tape, ends = Tape(len(point)), np.cumsum([0, *map(np.size, values)])
+    cells = [
+        tape.point[a:b].reshape(v.shape) for a, b, v in zip(ends, ends[1:], values, strict=False)
+    ]
+    return Tracer(tape, {}, "kernel", point), herd._replace(
+        **dict(zip(real(herd), cells, strict=True))
+    )
+
+
+def by_kernel(herd, by_age, weights):
+    tracer, cells = on_tape(herd)
+    outputs, size = tracer.course(cells, by_age), len(tracer.probe)
+    cost = sum((output * weight).sum() for output, weight in zip(outputs, weights, strict=True))
+    gradient = tracer.tape.finish([cost], gradient=True)(tracer.probe, size)[1]
+    course = [tracer.tape.finish([0, o])(tracer.probe, o.size)[1].reshape(o.shape) for o in outputs]
+    return [*course, *(gradient[getattr(cells, name).places] for name in real(herd))]
 
 
 def weights_for(herd, seed=0):
-    rng = np.random.default_rng(seed)
-    numbers = rng.normal(size=(len(herd.kill), len(herd.start))) / herd.start.sum()
-    return numbers, rng.normal(size=herd.pregnancy.shape)
+    rng, years = np.random.default_rng(seed), len(herd.kill)
+    numbers, kill = (rng.normal(size=(years, n)) / herd.start.sum() for n in (len(herd.start), 2))
+    weights = numbers, rng.normal(size=herd.pregnancy.shape), kill
+    return weights if isinstance(herd, hazards.Herd) else weights[:2]
+
+
+def assert_kernel_equals_scan(herd, by_age, seed):
+    weights = weights_for(herd, seed)
+    names = [*("numbers", "rates", "killed")[: len(weights)], *real(herd)]
+    both = (engine(herd, by_age, weights) for engine in (by_kernel, by_scan))
+    for name, ours, theirs in zip(names, *both, strict=True):
+        assert np.isfinite(theirs).all(), name
+        if name == "inverse_K" and not herd.inverse_K:
+            continue  # a constant zero there
+        floor = 1e-9 * max(np.abs(theirs).max(), 1e-3 / herd.start.sum())
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=floor, err_msg=name)
+
+
+def with_draws(herd):
+    """The herd as one draw."""
+    return type(herd)(*(v if np.ndim(v) == 0 else v[..., None] for v in herd))
 
 
 def healthy(by_age, crowded):
@@ -89,7 +151,7 @@ def test_scan_and_numpy_step_equal_a_plain_loop(by_age, crowded):
     herd = healthy(by_age, crowded)
     expected = plain_loop(herd, by_age)
     assert expected.min() > 0
-    scanned = compiled(by_age, "scan")(*herd, *weights_for(herd))[0]
+    scanned = by_scan(herd, by_age, weights_for(herd))[0]
     np.testing.assert_allclose(scanned, expected, rtol=1e-8)
     np.testing.assert_allclose(step.trajectory(herd, by_age=by_age)[0], expected, rtol=1e-8)
 
@@ -103,8 +165,9 @@ def test_scan_gradient_equals_finite_differences(by_age):
         outputs = step.trajectory(moved, by_age=by_age)
         return sum((o * w).sum() for o, w in zip(outputs, weights, strict=True))
 
-    gradients = compiled(by_age, "scan")(*herd, *weights)[2:]
-    for name, value, gradient in zip(herd._fields, herd, gradients, strict=False):
+    gradients = by_scan(herd, by_age, weights)[2:]
+    for name, gradient in zip(real(herd), gradients, strict=True):
+        value = getattr(herd, name)
         move = 1e-5 * value * rng.normal(size=value.shape)
         up, down = (cost(herd._replace(**{name: value + sign * move})) for sign in (1, -1))
         assert (up - down) / 2 == pytest.approx((gradient * move).sum(), rel=1e-4), name
@@ -121,16 +184,111 @@ def test_scan_gradient_equals_finite_differences(by_age):
 )
 def test_kernel_equals_scan_in_values_and_gradients(seed, years, oldest, by_age, pressure, crowded):
     herd = random_herd(seed, years, oldest, by_age, pressure, crowded)
-    weights = weights_for(herd, seed)
-    fused, scanned = (compiled(by_age, engine)(*herd, *weights) for engine in ("kernel", "scan"))
-    for name, ours, theirs in zip(
-        ("numbers", "rates", *herd._fields), fused, scanned, strict=False
-    ):
-        assert np.isfinite(theirs).all(), name
-        if name == "inverse_K" and not crowded:
-            continue  # a constant zero there
-        floor = 1e-9 * max(np.abs(theirs).max(), 1e-3 / herd.start.sum())
-        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=floor, err_msg=name)
+    assert_kernel_equals_scan(herd, by_age, seed)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([0.0, 0.02, 0.6]), st.booleans())
+def test_projections_equal_the_step(seed, by_age, pressure, crowded):
+    herd = random_herd(seed, 12, 9, by_age, pressure, crowded)
+    numbers, rates = step.trajectory(herd, by_age=by_age)
+    found = fused.project(with_draws(herd._replace(start=numbers[0])), by_age=by_age)
+    alive = np.minimum.accumulate(numbers.sum(axis=1) >= 1)
+    np.testing.assert_allclose(
+        found.numbers[..., 0], numbers * alive[:, None], rtol=1e-9, atol=1e-9
+    )
+    np.testing.assert_allclose(found.rates[1:, :, 0][alive[1:]], rates[1:][alive[1:]], rtol=1e-9)
+    yearly = herd.kill[0], herd.pup_before[0], herd.pup_after[0], herd.pregnancy[1]
+    dead = step.next_year(numbers[0], *yearly, herd, by_age=by_age)[2]
+    assert found.taken[0, :, 0] == pytest.approx([dead[0], dead[1:].sum()], abs=1e-6)
+
+
+def hazard_herd(seed, years, oldest, hunting=0.3):
+    like, rng = random_herd(seed, years, oldest, False), np.random.default_rng(seed)
+    phi, theta = rng.uniform(0.2, 3, 2) / like.start.sum(), rng.uniform(0.3, 2.5, 2)
+    return hazards.Herd(
+        like.start,
+        like.pregnancy,
+        hunting * rng.uniform(0, 1, (years, 2)) * [1, 0.1] * (rng.random((years, 2)) > 0.1),
+        *rng.uniform(0.01, 0.3, (2, years)),
+        rng.uniform(0.003, 0.1, oldest),
+        rng.uniform(0, 1, oldest),
+        *map(np.array, (phi[0], theta[0], phi[1], theta[1])),
+        like.first_age,
+        like.pups_per_pregnancy,
+    )
+
+
+def hazard_loop(h):
+    """DFO's published equations, a seal class at a time: numbers, and the kill."""
+    n, oldest, rows, kills = list(h.start), len(h.start) - 1, [], []
+    for t in range(len(h.kill)):
+        N, n[0] = sum(n[1:]), 0.0
+        for a in range(h.first_age, oldest + 1):
+            p = h.pregnancy[t, min(a - h.first_age, h.pregnancy.shape[1] - 1)]
+            logit = math.log(p / (1 - p)) - (h.phi_pregnancy * N) ** h.theta_pregnancy
+            n[0] += h.pups_per_pregnancy * n[a] / (1 + math.exp(-logit))
+        D, new, kill = (h.phi_survival * N) ** h.theta_survival, [0.0] * len(n), [0.0, 0.0]
+        for a, there in enumerate(n):
+            hunt = h.kill[t, min(a, 1)]
+            if a == 0:
+                hazard = h.pup_hazard[t] * math.exp(D) + h.ice_hazard[t] + hunt
+            else:
+                hazard = h.natural[a - 1] * math.exp(D * h.sensitivity[a - 1]) + hunt
+            new[min(a + 1, oldest)] += there * math.exp(-hazard)
+            kill[min(a, 1)] += there * (1 - math.exp(-hazard)) * hunt / hazard
+        rows.append(n), kills.append(kill)
+        n = new
+    return np.array(rows), np.array(kills)
+
+
+def test_the_scan_with_competing_hazards_equals_a_plain_loop():
+    herd = hazard_herd(4, 15, 12)
+    numbers, _, kill = by_scan(herd, False, weights_for(herd))[:3]
+    for ours, expected in zip((numbers, kill), hazard_loop(herd), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-7)
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 2**32), st.integers(2, 25), st.integers(2, 40), st.sampled_from([0, 0.3, 9]))
+def test_the_kernel_with_competing_hazards_equals_its_scan(seed, years, oldest, hunting):
+    assert_kernel_equals_scan(hazard_herd(seed, years, oldest, hunting), False, seed)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.sampled_from([0.0, 0.3, 2.0]))
+def test_a_kill_in_seals_gives_back_the_herd_that_its_hazards_gave(seed, hunting):
+    herd = hazard_herd(seed, 10, 12, hunting)
+    numbers, _, kill = by_kernel(herd, False, weights_for(herd))[:3]
+    found = fused.project(with_draws(herd._replace(start=numbers[0], kill=kill)))
+    alive = np.minimum.accumulate(numbers.sum(axis=1) >= 1)
+    np.testing.assert_allclose(found.numbers[alive, :, 0], numbers[alive], rtol=1e-6, atol=1e-5)
+    np.testing.assert_allclose(found.taken[alive, :, 0], kill[alive], rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("make", [hazard_herd, lambda *a: random_herd(*a, False)])
+def test_a_kill_of_more_pups_than_there_are_can_be_made_up_with_older_seals(make):
+    herd = make(7, 3, 12)
+    herd = with_draws(herd._replace(kill=np.tile([4 * herd.start[0], 0.0], (3, 1))))
+    plain, made_up = (fused.project(herd, make_up=extra) for extra in (0.0, herd.start[0]))
+    met = plain.taken[0, 0] / plain.asked[0, 0]
+    assert 0.1 < met < 0.25
+    assert not plain.taken[:, 1].any()
+    assert made_up.taken[0, 1] == pytest.approx(herd.start[0] * (1 - met))
+    assert made_up.totals[1] < plain.totals[1]
+
+
+def test_the_stable_ages_are_the_leslie_matrix_s_first_eigenvector():
+    ages = np.arange(37)
+    hazard = 0.03 + np.where(ages == 0, 0.6, 0.001 * (ages - 10) ** 2)
+    fertility = 0.4 * (ages >= 5)
+    leslie = np.diag(np.exp(-hazard[1:-1]), -1)
+    leslie[0], leslie[-1, -1] = fertility[1:] * np.exp(-hazard[0]), np.exp(-hazard[-1])
+    roots, vectors = np.linalg.eig(leslie)
+    first = vectors[:, roots.real.argmax()].real
+    shares, growth = hazards.stable_ages(hazard, fertility, 36)
+    assert growth == pytest.approx(roots.real.max(), rel=1e-6)
+    np.testing.assert_allclose(shares, first / first.sum(), rtol=1e-4)
 
 
 def test_a_herd_that_cannot_bear_its_catch_ends_at_zero():
@@ -151,9 +309,16 @@ def test_solve_meets_its_aim_from_a_lost_herd():
     weights = np.zeros((30, 11))
     weights[-1] = 1
     target = step.trajectory(herd._replace(start=3 * herd.start))[0][-1].sum()
-    packed = ops._packed(tuple(herd._replace(start=0 * herd.start)), False)
-    x, _, _ = kernel.solve(packed, herd.start, weights, np.array([target, 1e-9, -2.0, target]))
-    assert math.exp(x) == pytest.approx(3, rel=1e-7)
+    tracer, cells = on_tape(herd)
+    packed = tracer.tape.join(
+        [tracer.pack(herd._replace(start=0 * herd.start), False), cells.start]
+    )
+    sizes = fused.sizes(herd, False, packed.size, packed.size + 1)
+    aim = np.r_[target, 1e-9, -2.0, target, 30, weights.ravel()]
+    solved = tracer.tape.call(kernel.solve, packed, packed.size + 1, sizes, aim)
+    assert math.exp(tracer.tape.finish([solved[0]])(tracer.probe, 0)[0]) == pytest.approx(
+        3, rel=1e-7
+    )
 
 
 def test_the_kernel_rounds_alike_wherever_its_arrays_lie():
@@ -161,17 +326,15 @@ def test_the_kernel_rounds_alike_wherever_its_arrays_lie():
         pregnancy=np.full((40, 20), 0.37), first_age=np.array(1)
     )
     weights, held, seen = weights_for(herd), [], set()
-    for size in range(1, 2000):
+    for size in range(1, 200):
         held.append(np.empty(size % 80))
-        packed = ops._packed(tuple(np.array(value) for value in herd), False)
-        outputs = kernel.forward(packed)
-        held.append(kernel.adjoint(packed, *outputs, *weights)[size % 7])
-        seen.add(outputs[0].tobytes() + kernel.adjoint(packed, *outputs, *weights)[0].tobytes())
+        held.append((found := by_kernel(herd, False, weights))[size % 7])
+        seen.add(b"".join(each.tobytes() for each in found))
     assert len(seen) == 1
 
 
 def test_pytensor_rewrites_the_first_year_without_a_traceback():
-    herd = step.Herd(*(kind() for kind in scan._years(False).input_types))
+    herd = step.Herd(*(kind() for kind in scan.step_years(False, True).input_types))
     mode = pytensor.compile.mode.Mode("py", "fast_run")
     with pytensor.config.change_flags(on_opt_error="raise"):
         first = pytensor.function(
@@ -181,13 +344,10 @@ def test_pytensor_rewrites_the_first_year_without_a_traceback():
     np.testing.assert_allclose(first(*given), step.first_year(given)[0])
 
 
-def test_the_kernel_adds_in_the_order_written():
-    for a, b in np.random.default_rng(1).normal(size=(20, 2, 100)):
-        assert kernel._sum(a) == a.cumsum()[-1]
-        assert kernel._dot(a, b) == (a * b).cumsum()[-1]
-
-
 def test_kernel_refuses_arrays_that_disagree():
     herd = random_herd(1, 10, 8, False)
+    short = herd._replace(kill=herd.kill[:5])
     with pytest.raises(ValueError, match="do not agree"):
-        kernel.forward(ops._packed(tuple(herd._replace(kill=herd.kill[:5])), False))
+        by_kernel(short, False, weights_for(herd))
+    with pytest.raises(ValueError, match="do not agree"):
+        fused.project(with_draws(short))

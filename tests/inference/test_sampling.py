@@ -3,18 +3,14 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 import pytest
 from conftest import fitted, refusal
 from pytensor.compile.mode import Mode
 
 import harpbayes as hb
-from harpbayes.inference import compiled, nuts
-from harpbayes.inference.geometry import Geometry
-from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference import nuts
+from harpbayes.inference.density import prepare
 from harpbayes.inference.posterior import flat
-from harpbayes.inference.tuning import Tuning
-from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
 # Hammill and Stenson (2014): estimate and SE.
@@ -106,13 +102,6 @@ def test_the_same_seed_gives_the_same_fit_on_any_number_of_cores():
         assert not a.tree[group].equals(other.tree[group])
 
 
-def test_compiled_code_rounds_as_numpy_does():
-    # A fused multiply-add, which fast maths allows, would not.
-    x, point = pt.dvector(), np.random.default_rng(1).normal(size=100)
-    function = compiled.Compiled(x, 100, [x[0], x * x[::-1] + x[1]], gradient=False, keep=True)
-    np.testing.assert_array_equal(function(point, 100)[1], point * point[::-1] + point[1])
-
-
 def test_the_answer_does_not_depend_on_the_scale_of_the_herd(bundled):
     tables = bundled.stock.tables
     for name, columns in {
@@ -125,9 +114,7 @@ def test_the_answer_does_not_depend_on_the_scale_of_the_herd(bundled):
         alpha=hb.Prior("lognormal", median=0.002, sigma=0.5),
         K=hb.Prior("lognormal", median=1e5, sigma=0.4),
     )
-    loaded = len(compiled._loaded)
     small = hb.fit(hb.load_stock(tables), model, seed=1)
-    assert len(compiled._loaded) <= max(loaded, 2)
     M = bundled.posterior["M"]
     assert float(small.posterior["M"].mean()) == pytest.approx(
         float(M.mean()), abs=0.1 * float(M.std())
@@ -135,21 +122,21 @@ def test_the_answer_does_not_depend_on_the_scale_of_the_herd(bundled):
     assert 100 * small.tac().catch == pytest.approx(bundled.tac().catch, rel=0.08)
 
 
-@pytest.fixture(scope="module")
-def coordinates():
+@pytest.fixture(scope="module", params=["known", "competing"])
+def coordinates(request, rich):
     """The sampler's coordinates with every one of their changes at work."""
-    spec = hb.load_model().with_parameters(
-        theta=hb.Prior("lognormal", median=2.4, sigma=0.4),
-        gamma=hb.Prior("uniform", lower=1, upper=5),
-    )
-    inputs = Inputs(hb.load_stock().since(1965), spec)
-    layout = Layout(build(inputs))
-    geometry, derived = (
-        Geometry(layout, inputs, "kernel", keep=True),
-        Derived(layout, "kernel", keep=True),
-    )
-    spread = Tuning(geometry, derived, inputs).run()
-    return geometry, np.random.default_rng(0).normal(size=(4, layout.size)) @ spread.T / 2
+    if request.param == "competing":
+        inputs = Inputs(rich.since(2005), hb.load_model("dfo-2023").with_structure(oldest_age=20))
+    else:
+        spec = hb.load_model().with_parameters(
+            theta=hb.Prior("lognormal", median=2.4, sigma=0.4),
+            gamma=hb.Prior("uniform", lower=1, upper=5),
+            pregnancy_rho=hb.Prior("beta", a=4, b=2),
+        )
+        inputs = Inputs(hb.load_stock().since(1965), spec.with_parts(pregnancy_persistence=True))
+    density = prepare(inputs)
+    spread = density.tuning.run()
+    return density.geometry, np.random.default_rng(0).normal(size=(4, len(spread))) @ spread.T / 2
 
 
 def test_the_coordinates_leave_the_pymc_density_unchanged(coordinates):

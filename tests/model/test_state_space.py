@@ -6,7 +6,7 @@ from conftest import fitted
 from scipy import special, stats
 
 import harpbayes as hb
-from harpbayes.advice.future import replay
+from harpbayes.inference.herds import replay
 from harpbayes.inference.posterior import flat
 from harpbayes.model.inputs import Inputs
 

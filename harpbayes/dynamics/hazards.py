@@ -1,0 +1,106 @@
+"""The yearly step of DFO's 2023 model (Tinker, Stenson, Mosnier and Hammill), beside step.py.
+
+There the hunt comes first and takes a number of seals. Here all causes of death compete through
+the year, each with a hazard. With N the seals aged 1+:
+
+    logit F[a]  = logit pregnancy[a] - (phi_pregnancy N)^theta_pregnancy
+    pups        = pups_per_pregnancy * sum over a of F[a] n[a]
+    D           = (phi_survival N)^theta_survival
+    hazard[0]   = pup_hazard e^D + ice_hazard + hunting[0]
+    hazard[a]   = natural[a] e^(D sensitivity[a]) + hunting[1]
+    n[a+1, t+1] = n[a, t] e^(-hazard[a])
+
+As in step.py, `xp` is NumPy or `pytensor.tensor`, and age is the first axis.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.step import TINY, grow_older, with_births
+
+# No seal survives crowding beyond this, and e^D would soon overflow.
+MOST_CROWDING = 30.0
+# A hunt that is asked for more seals than there are stops here, with over 99% of them dead.
+MOST_HUNTING = 5.0
+# Years past the plus group's age that count toward the stable ages.
+_TAIL = 30
+
+
+class Herd(NamedTuple):
+    """All that sets a herd's course. Yearly arrays have the year as their first axis."""
+
+    start: Array  # [age]; the first year's pups are replaced by births
+    pregnancy: Array  # [year, class], before crowding; the last class covers all older ages
+    kill: Array  # [year, 2] for pups and ages 1+: the hunt's hazards in a fit, seals in projections
+    pup_hazard: Array  # [year], before crowding
+    ice_hazard: Array  # [year]
+    natural: Array  # [age - 1]: the hazard at ages 1+, before crowding
+    sensitivity: Array  # [age - 1]: the share of D that each age feels
+    phi_survival: Array  # per seal
+    theta_survival: Array
+    phi_pregnancy: Array  # per seal; 0 if crowding leaves pregnancy alone
+    theta_pregnancy: Array
+    first_age: Array  # of the first pregnancy class
+    pups_per_pregnancy: Array
+
+
+def pressure(older: Array, phi: Array, theta: Array, xp: Any = np) -> Array:
+    """(phi N)^theta, for N seals aged 1+."""
+    return xp.minimum((phi * older + TINY**20) ** theta, MOST_CROWDING)
+
+
+def births(older: Array, pregnancy: Array, herd: Herd, xp: Any = np) -> tuple[Array, Array]:
+    """Numbers at all ages from those at ages 1+, and the pregnancy rates after crowding."""
+    crowding = pressure(older.sum(axis=0), herd.phi_pregnancy, herd.theta_pregnancy, xp)
+    odds_ratio = xp.exp(-crowding)
+    rates = pregnancy * odds_ratio / (1.0 - pregnancy + pregnancy * odds_ratio)
+    return with_births(older, rates, herd.first_age, herd.pups_per_pregnancy, xp), rates
+
+
+def other_hazards(
+    numbers: Array, pup_hazard: Array, ice_hazard: Array, herd: Herd, xp: Any = np
+) -> Array:
+    """The hazard at each age from all causes but the hunt."""
+    D = pressure(numbers[1:].sum(axis=0), herd.phi_survival, herd.theta_survival, xp)
+    pups = pup_hazard * xp.exp(D) + ice_hazard
+    return xp.concatenate([pups[None], herd.natural * xp.exp(D * herd.sensitivity)])
+
+
+def killed(numbers: Array, other: Array, hunting: Array, xp: Any = np) -> Array:
+    """Baranov's catch equation: the hunt's share of the deaths at these ages."""
+    hazard = other + hunting + TINY
+    return (numbers * hunting / hazard * (1.0 - xp.exp(-hazard))).sum(axis=0)
+
+
+def next_year(
+    numbers: Array, hunting: Array, pup_hazard: Array, ice_hazard: Array, herd: Herd, xp: Any = np
+) -> tuple[Array, Array]:
+    """Next year's ages 1+, and this year's kill of pups and of older seals."""
+    other = other_hazards(numbers, pup_hazard, ice_hazard, herd, xp)
+    hazard = xp.concatenate([other[:1] + hunting[0], other[1:] + hunting[1]]) + TINY
+    pups = killed(numbers[:1], other[:1], hunting[0], xp)
+    older = killed(numbers[1:], other[1:], hunting[1], xp)
+    return grow_older(numbers * xp.exp(-hazard), xp), xp.stack([pups, older])
+
+
+def stable_ages(hazard: Array, fertility: Array, oldest: int, xp: Any = np) -> tuple[Array, Array]:
+    """The stable shares of ages 1+, and the yearly growth, under constant rates by age from 0.
+
+    The growth solves the Euler-Lotka equation. Its logarithm is nearly linear in the log growth,
+    so a few of Newton's steps are enough.
+    """
+    ages = np.arange(1, oldest + _TAIL + 1)
+    lived = np.minimum(np.arange(oldest + _TAIL), oldest)
+    # A herd that cannot live still needs ages to start from.
+    log_survivors = -xp.cumsum(xp.minimum(hazard, 3.0)[lived])
+    pups_each = fertility[np.minimum(ages, oldest)] + TINY
+    log_growth = 0.0
+    for _ in range(3):
+        offspring = xp.exp(log_survivors - log_growth * ages) * pups_each
+        total = offspring.sum()
+        log_growth = log_growth + xp.log(total) * total / (offspring * ages).sum()
+    numbers = xp.exp(log_survivors - log_growth * ages)
+    shares = xp.concatenate([numbers[: oldest - 1], numbers[oldest - 1 :].sum()[None]])
+    return shares / shares.sum(), xp.exp(log_growth)

@@ -1,0 +1,119 @@
+"""A stock and a model made ready to sample, and quick refits of them."""
+
+import json
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+
+from harpbayes.base import cores, progress
+from harpbayes.dynamics import hazard_kernel, kernel
+from harpbayes.inference import machine, nuts
+from harpbayes.inference.geometry import Geometry
+from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.options import Engine
+from harpbayes.inference.tuning import Tuning
+from harpbayes.model.build import build
+from harpbayes.model.inputs import Inputs
+
+# A short run. The coordinates are already fitted to the posterior, so little warm-up is needed.
+QUICK: dict[str, Any] = {
+    "chains": 2,
+    "draws": 200,
+    "tune": 60,
+    "target_accept": 0.85,
+    "maxdepth": 6,
+}
+_CAREFUL = {"tune": 300, "target_accept": 0.97, "maxdepth": 8, "thin": 2}
+# A quick run has mixed if its chains agree on the totals this well, and so few draws diverge.
+_MOST_RHAT, _MOST_DIVERGENT = 1.1, 0.05
+# A fit's checks come straight after it, so the last density is kept. Threads each keep their own.
+_last = threading.local()
+
+
+class QuickDraws(NamedTuple):
+    """What `Derived` gives for each draw [chain, draw, ...], and whether the chains mixed."""
+
+    found: dict[str, dict[Any, np.ndarray]]
+    mixed: bool
+
+
+@dataclass(frozen=True)
+class Density:
+    inputs: Inputs
+    layout: Layout
+    geometry: Geometry
+    derived: Derived
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        return Tuning(self.geometry, self.derived, self.inputs)
+
+    @cached_property
+    def observed_years(self) -> dict[str, np.ndarray]:
+        """The year of each observation, by variable. Every label begins with its year."""
+        model = self.layout.model
+        labels = {
+            v.name: model.coords[model.named_vars_to_dims[v.name][0]] for v in model.observed_RVs
+        }
+        return {name: np.array([int(str(n)[:4]) for n in each]) for name, each in labels.items()}
+
+    def quick(
+        self,
+        seed: int,
+        *wanted: str,
+        weights: Mapping[str, np.ndarray] | None = None,
+        **settings: Any,
+    ) -> QuickDraws:
+        """A short run, from the mode of all the data. Observations with a weight of 0 are left out.
+
+        `wanted` is as for `Derived`. A run that does not mix is repeated once, with more care.
+        """
+        from arviz_stats.base import array_stats
+
+        settings = QUICK | {"cores": min(2, cores.count())} | settings
+        with cores.one_thread():
+            spread = self.tuning.run(weights)
+            for care in (dict[str, Any](), _CAREFUL):
+                chains = nuts.run(self.geometry, spread, seed=seed, **settings | care)
+                found = self.derived(self.geometry.values(chains.points), *wanted, "population")
+                totals = found["posterior"]["population"][..., ::-10].transpose(2, 0, 1)
+                with np.errstate(all="ignore"):
+                    apart = np.nan_to_num(array_stats.rhat(totals), nan=1).max() > _MOST_RHAT
+                if mixed := not apart and chains.statistics["diverging"].mean() <= _MOST_DIVERGENT:
+                    break
+        return QuickDraws(found, bool(mixed))
+
+
+def _compile(competing: bool, shown: bool) -> None:
+    """Compile, with a line for each step, whatever the cache lacks."""
+    needed = [machine.play, machine.rotate, machine.keep_point]
+    needed += [hazard_kernel.course] if competing else [kernel.course, kernel.solve]
+    lacking = [each for each in needed if not each.ready]
+    for number, each in enumerate(lacking, start=1):
+        progress.say(f"Compiling {each.what}, once ({number} of {len(lacking)})", shown)
+        _ = each.code
+
+
+def prepare(
+    inputs: Inputs,
+    engine: Engine = "kernel",
+    extended: pm.Model | None = None,
+    *,
+    shown: bool = False,
+) -> Density:
+    key = json.dumps([inputs.stock.to_dict(), inputs.spec.to_dict(), engine])
+    if extended is None and getattr(_last, "key", None) == key:
+        return _last.density
+    _compile(inputs.spec.competing, shown)
+    if engine == "scan":
+        progress.say("Compiling the scan, which takes minutes the first time", shown)
+    layout = Layout(build(inputs) if extended is None else extended, engine)
+    density = Density(inputs, layout, Geometry(layout, inputs), Derived(layout))
+    if extended is None:
+        _last.key, _last.density = key, density
+    return density

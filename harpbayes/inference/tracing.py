@@ -1,0 +1,229 @@
+"""Writes a PyTensor graph on a tape, with the fused kernels in place of the scans.
+
+An operation that the machine lacks is left to PyTensor, which the tape calls back. That is slower,
+but lets any graph be sampled.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.scalar as ps
+from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.mode import Mode
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.graph.basic import Constant
+from pytensor.raise_op import CheckAndRaise
+from pytensor.scan.op import Scan
+from pytensor.tensor import basic, subtensor
+from pytensor.tensor import math as tensor_math
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.extra_ops import CumOp
+from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
+from scipy import special
+
+from harpbayes.dynamics import fused
+from harpbayes.dynamics.scan import Years
+from harpbayes.inference import machine
+from harpbayes.inference.callback import CallBack, split
+from harpbayes.inference.options import Engine
+from harpbayes.inference.tape import Cells, Tape
+from harpbayes.model.distributions import LogRising
+
+# For graphs that run only a few times, where compiling would cost more than it saves.
+UNCOMPILED = Mode(linker="py", optimizer=None)
+
+_ELEMENTWISE: dict[type, Callable] = {
+    ps.Add: lambda *terms: functools.reduce(np.add, terms),
+    ps.Mul: lambda *terms: functools.reduce(np.multiply, terms),
+    ps.Sub: np.subtract, ps.TrueDiv: np.divide, ps.Neg: np.negative, ps.Pow: np.power,
+    ps.Sqr: np.square, ps.Sqrt: np.sqrt, ps.Reciprocal: np.reciprocal, ps.Abs: np.absolute,
+    ps.Exp: np.exp, ps.Expm1: np.expm1, ps.Log: np.log, ps.Log1p: np.log1p,
+    ps.Sigmoid: special.expit, ps.GammaLn: special.gammaln,
+    ps.Maximum: np.maximum, ps.Minimum: np.minimum,
+    ps.Clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    ps.LT: np.less, ps.LE: np.less_equal, ps.GT: np.greater, ps.GE: np.greater_equal,
+    ps.EQ: np.equal, ps.NEQ: np.not_equal, ps.IsNan: np.isnan, ps.IsInf: np.isinf,
+    ps.Identity: lambda x: x,
+}  # fmt: skip
+_LOGICAL: dict[type, Callable] = {
+    ps.AND: np.multiply,
+    ps.OR: np.maximum,
+    ps.Invert: lambda x: 1.0 - x,
+}
+# These move their first input's values about, and do the same to its cells.
+_REARRANGING = (DimShuffle, Reshape, subtensor.Subtensor, subtensor.AdvancedSubtensor)
+_UNCHANGING = (SpecifyShape, TypeCastingOp, basic.ScalarFromTensor, basic.TensorFromScalar)
+
+
+def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
+    outputs: list[list[Any]] = [[None] for _ in node.outputs]
+    with np.errstate(all="ignore"):
+        if isinstance(node.op, Scan):  # which has no `perform` of its own until it is compiled
+            stand_ins = [given.type() for given in node.inputs]
+            return pytensor.function(stand_ins, node.op.make_node(*stand_ins).outputs, UNCOMPILED)(
+                *inputs
+            )
+        node.op.perform(node, list(inputs), outputs)
+    return [output[0] for output in outputs]
+
+
+class Tracer:
+    """Gives each variable of a graph as `Cells`, or as an array if the point does not affect it.
+
+    `known` holds the graph's inputs, and `meanings` the graphs that some variables stand for.
+    `probe` is a point at which the graph can be worked out.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        known: Mapping[Any, Any],
+        engine: Engine,
+        probe: np.ndarray,
+        meanings: Mapping[Any, Any] | None = None,
+    ) -> None:
+        self.tape, self.known, self.engine, self.probe = tape, dict(known), engine, probe
+        self.meanings = meanings or {}
+
+    def given(self, values: Mapping[Any, Any]) -> "Tracer":
+        """Another tracer on the same tape, in which some variables have these values."""
+        return Tracer(self.tape, {**self.known, **values}, self.engine, self.probe, self.meanings)
+
+    def number(self, variable: Any) -> np.ndarray:
+        """A variable's value at the probe."""
+        found = self(variable)
+        if not isinstance(found, Cells):
+            return found
+        return self.tape.finish([0.0, found])(self.probe, found.size)[1].reshape(found.shape)
+
+    def __call__(self, variable: Any) -> Any:
+        known, waiting = self.known, [variable]
+        while waiting:
+            each = waiting[-1]
+            if each in known:
+                waiting.pop()
+            elif each in self.meanings:
+                if self.meanings[each] in known:
+                    known[each] = known[self.meanings[each]]
+                else:
+                    waiting.append(self.meanings[each])
+            elif each.owner is None:
+                known[each] = each.data if isinstance(each, Constant) else each.get_value()
+            elif unknown := [given for given in each.owner.inputs if given not in known]:
+                waiting += unknown
+            else:
+                node = each.owner
+                found = self._node(node, [known[given] for given in node.inputs])
+                known.update(zip(node.outputs, found, strict=True))
+        return known[variable]
+
+    def _node(self, node: Any, inputs: list[Any]) -> list[Any]:
+        op, varies = node.op, any(isinstance(given, Cells) for given in inputs)
+        if isinstance(op, Years):
+            if self.engine == "scan":
+                return self._called_back(node, inputs)
+            return self.course(op.herd(inputs), op.by_age)
+        if isinstance(op, LogRising) and varies and not isinstance(inputs[1], Cells):
+            some = self.tape.apply(machine.RISING, *inputs)
+            return [self.tape.where(inputs[1] > 0, some, 0.0)]
+        if isinstance(op, OpFromGraph):
+            given = dict(zip(op.inner_inputs, inputs, strict=True))
+            return list(map(Tracer(self.tape, given, self.engine, self.probe), op.inner_outputs))
+        if isinstance(op, CheckAndRaise):
+            # A parameter out of its range makes the point impossible.
+            holds = functools.reduce(np.multiply, inputs[1:])
+            if not isinstance(holds, Cells) and holds:
+                return inputs[:1]
+            return [self.tape.where(holds, inputs[0], -np.inf)]
+        if not varies:
+            return _perform(node, inputs)
+        found = self._elementwise(node, inputs) if isinstance(op, Elemwise) else None
+        found = self._whole(node, inputs) if found is None else found
+        return self._called_back(node, inputs) if found is None else [found]
+
+    def _elementwise(self, node: Any, inputs: list[Any]) -> Any:
+        kind, tape = type(node.op.scalar_op), self.tape
+        logical = all(given.dtype == "bool" for given in node.inputs)
+        if kind is ps.Second:
+            size = np.broadcast_shapes(*(given.shape for given in inputs))
+            return self._spread(inputs[1], size)
+        if kind is ps.Switch:
+            return tape.where(*inputs)
+        if kind is ps.Softplus:
+            return tape.apply(machine.SOFTPLUS, inputs[0])
+        if kind is ps.Cast and (logical or node.outputs[0].dtype.startswith("float")):
+            return inputs[0]
+        function = _ELEMENTWISE.get(kind) or (_LOGICAL.get(kind) if logical else None)
+        numbers = [v if isinstance(v, Cells) else np.asarray(v, "float64") for v in inputs]
+        return None if function is None else function(*numbers)
+
+    def _spread(self, value: Any, size: Sequence[int]) -> Any:
+        if isinstance(value, Cells):
+            return Cells(self.tape, np.broadcast_to(value.places, size))
+        return np.broadcast_to(value, size)
+
+    def _whole(self, node: Any, inputs: list[Any]) -> Any:
+        """Operations on whole arrays; None for one that the machine lacks."""
+        op, tape, first = node.op, self.tape, inputs[0]
+        if isinstance(op, basic.MakeVector):
+            return tape.join(inputs)
+        if isinstance(op, basic.Join):
+            return Cells(tape, np.concatenate([tape.places(part) for part in inputs], op.axis))
+        if isinstance(op.core_op if isinstance(op, Blockwise) else op, tensor_math.Dot):
+            a, b = map(tape.places, inputs)
+            rows, columns = a[..., :, None, :], np.swapaxes(b, -1, -2)[..., None, :, :]
+            return tape.add_up(machine.DOT, *np.broadcast_arrays(rows, columns))
+        if any(isinstance(given, Cells) for given in inputs[1:]):
+            return None
+        if isinstance(op, _UNCHANGING):
+            return first
+        if isinstance(op, _REARRANGING):
+            return Cells(tape, _perform(node, [first.places.astype("float64"), *inputs[1:]])[0])
+        if isinstance(op, Shape | Shape_i):
+            return _perform(node, [first.places])[0]
+        if isinstance(op, basic.Alloc):
+            return self._spread(first, [int(length) for length in inputs[1:]])
+        if isinstance(op, tensor_math.Sum):
+            return first.sum(op.axis)
+        if isinstance(op, tensor_math.All):
+            return np.equal(np.equal(first, 0).sum(op.axis), 0)
+        if isinstance(op, tensor_math.Any):
+            return np.not_equal(np.not_equal(first, 0).sum(op.axis), 0)
+        if isinstance(op, CumOp) and op.mode == "add" and first.ndim == 1:
+            # In blocks that double, so that the instructions are few.
+            for shift in 2 ** np.arange(math.ceil(math.log2(max(len(first), 1)))):
+                first = tape.join([first[:shift], first[shift:] + first[:-shift]])
+            return first
+        return None
+
+    def pack(self, herd: fused.Herd, by_age: bool) -> Cells:
+        """A herd as a kernel takes it."""
+        values = [0.0 if value is None else value for value in herd]
+        if [np.shape(self.tape.places(value)) for value in values] != fused.shapes(herd, by_age):
+            raise ValueError("The herd's arrays do not agree in their years or ages.")
+        return self.tape.join(values)
+
+    def course(self, herd: fused.Herd, by_age: bool) -> list[Cells]:
+        """What a herd's scan gives, from its kernel."""
+        packed, kernels = self.pack(herd, by_age), fused.kernels(herd)
+        (years, classes), ages = herd.pregnancy.shape, len(herd.start)
+        # The kernel with competing hazards also keeps three tables by age for the way back.
+        columns = [ages, classes] if kernels is fused.kernel else [ages, classes, 2, 3 * ages]
+        ends = years * np.cumsum(columns)
+        sizes = fused.sizes(herd, by_age, packed.size, ends[-1])
+        found = self.tape.call(kernels.course, packed, ends[-1], sizes)
+        parts = np.split(found.places, ends[:-1])[:3]
+        return [Cells(self.tape, part.reshape(years, -1)) for part in parts]
+
+    def _called_back(self, node: Any, inputs: list[Any]) -> list[Cells]:
+        varying = [index for index, given in enumerate(inputs) if isinstance(given, Cells)]
+        packed = self.tape.join([inputs[index] for index in varying])
+        example = self.tape.finish([0.0, packed])(self.probe, packed.size)[1]
+        back = CallBack(node, inputs, varying, example)
+        found = self.tape.call(back, packed, sum(map(math.prod, back.shapes)))
+        return [Cells(self.tape, part) for part in split(found.places, back.shapes)]

@@ -1,0 +1,23 @@
+"""Pups that die between their birth and the survey."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from harpbayes.model.parameter import UNIT, Parameter
+from harpbayes.model.parts.part import Part, Terms, Years
+
+if TYPE_CHECKING:
+    pass
+
+
+class NewbornLoss(Part):
+    """The model's pups, like the surveys', are then those that are left."""
+
+    name = "newborn_loss"
+    parameters: ClassVar = {
+        "newborn_loss": Parameter(
+            "share of newborns lost before the survey", UNIT, may_be_zero=True
+        )
+    }
+
+    def yearly(self, terms: Terms, years: Years) -> None:
+        terms.pups_per_pregnancy = terms.pups_per_pregnancy * (1 - years.parameter("newborn_loss"))

@@ -1,0 +1,21 @@
+"""First-year mortality as a parameter of its own, not gamma times M."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from harpbayes.model.parameter import Parameter
+from harpbayes.model.parts.part import Part, Terms, Years
+
+if TYPE_CHECKING:
+    pass
+
+
+class PupMortality(Part):
+    name = "pup_mortality"
+    parameters: ClassVar = {
+        "M0": Parameter("first-year natural mortality", may_be_zero=True, main=True)
+    }
+    replaces = ("gamma",)
+    competing = False
+
+    def yearly(self, terms: Terms, years: Years) -> None:
+        terms.pup_mortality = years.parameter("M0")
