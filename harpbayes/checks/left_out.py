@@ -90,7 +90,7 @@ def left_out_surveys(fit: Posterior) -> Check:
     surprising = table["tail"] * len(table) < WARN_P
     wrong = (surprising & (factor > _FAR)) | ((table["tail"] < _WILD_TAIL) & (factor > _WILD))
     # One wrong estimate spoils the others' predictions too, so the furthest comes first.
-    odd = table[wrong | surprising].assign(off=-factor, right=~wrong).sort_values(["right", "off"])
+    odd = table.assign(off=-factor, right=~wrong)[wrong | surprising].sort_values(["right", "off"])
     said = [
         f"The {row.name} {row.kind} found {row.observed:,.0f}, {row.ratio:.2g} times the "
         f"{display.number(row.observed / row.ratio)} that all the other data predict "
