@@ -8,7 +8,7 @@ from harpbayes.base.cache import shelter_libraries
 if TYPE_CHECKING:
     from harpbayes import checks, classic, figures
     from harpbayes.advice import Assumptions, Objective, Plan, Plans, load_plans
-    from harpbayes.assessment import Fit, fit, load_fit
+    from harpbayes.assessment import Ensemble, Fit, fit, load_fit
     from harpbayes.base.errors import ConvergenceWarning, DataWarning, InputError
     from harpbayes.inference.simulate import simulate
     from harpbayes.model import ModelSpec, Prior, load_model
@@ -27,7 +27,7 @@ _HOMES = {
     "model.build": ("build_model",),
     "inference.simulate": ("simulate",),
     "advice": ("Assumptions", "Objective", "Plan", "Plans", "load_plans"),
-    "assessment": ("Fit", "fit", "load_fit"),
+    "assessment": ("Ensemble", "Fit", "fit", "load_fit"),
 }
 _MODULES = ("checks", "classic", "figures")
 
@@ -35,6 +35,7 @@ __all__ = [
     "Assumptions",
     "ConvergenceWarning",
     "DataWarning",
+    "Ensemble",
     "Fit",
     "InputError",
     "ModelSpec",

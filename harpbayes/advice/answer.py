@@ -1,12 +1,12 @@
 """The control rule's answer for one year, in numbers and in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from harpbayes.advice import control, data_poor, rule, tables, tac
+from harpbayes.advice import control, data_poor, record, rule, tables, tac
 from harpbayes.advice.chance import Chance
 from harpbayes.advice.data_poor import PBR
 from harpbayes.advice.forecast import Forecast
@@ -199,8 +199,13 @@ class Advice(display.Shown):
     @property
     def sentences(self) -> list[str]:
         """The whole advice in words, with any cautions first."""
-        said = [*self.cautions, self.headline, self.status, self.forecast.reference.reason]
-        said += [self.data_reason, *self.both_catches]
+        doubt = record.doubt(self.forecast.fit)
+        return [*self.cautions, f"{self.headline} {doubt}".strip(), *self.reasoning]
+
+    @property
+    def reasoning(self) -> list[str]:
+        """How the advice follows from the rule."""
+        said = [self.status, self.forecast.reference.reason, self.data_reason, *self.both_catches]
         if self.recovery is not None:
             said.append(
                 f"The Healthy Zone's objective allows {tac.staying_above(self.forecast).catch:,.0f}"
@@ -208,7 +213,7 @@ class Advice(display.Shown):
                 "gets more, the Cautious Zone's objective applies."
             )
         if self.tac is not None:
-            said.append(str(self.tac).replace(f" {tac.NO_AGE_MIX}", ""))
+            said.append(str(replace(self.tac, doubt=record.doubt(self.forecast.fit))))
         return [*said, *self.sized, str(self.pbr)]
 
     def numbers(self) -> dict[str, Any]:
@@ -232,6 +237,7 @@ class Advice(display.Shown):
             "zone_name": self.zone_name,
             "zones": {name.lower(): each.value for name, each in self.zones.items()},
             "data_rich": self.data_rich,
+            "doubt": record.doubt(forecast.fit),
             "pbr": vars(self.pbr).copy(),
         }
 

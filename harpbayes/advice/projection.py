@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from harpbayes.advice import record
 from harpbayes.advice.chance import Chance, chance, of_all
 from harpbayes.advice.control import LEVELS
 from harpbayes.advice.forecast import Forecast
@@ -175,7 +176,7 @@ class Projection(display.Shown):
             *([] if fit.converged else fit.run["notes"][-1:]),
             f"{self.plan.label}, {display.years(years)}: above N70 throughout with probability "
             f"{self.probability('N70', 'throughout')}, and above N30 with "
-            f"{self.probability('N30', 'throughout')}.",
+            f"{self.probability('N30', 'throughout')}. {record.doubt(fit)}".strip(),
             self.table()[shown],
         ]
 

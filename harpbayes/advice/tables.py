@@ -13,7 +13,7 @@ from harpbayes.advice.projection import Risks
 from harpbayes.base.errors import InputError
 
 PUP_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
-AS_ASSUMED = "as assumed"
+AS_ASSUMED, REGIME_ENDS = "as assumed", "the recent regime ends"
 # The risk curve's catches, as shares of its largest.
 _CURVE = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1)
 # For each choice that a plans file makes: its key, and the words for true and for false.
@@ -109,6 +109,7 @@ def risk_curve(forecast: Forecast, advised: float) -> pd.DataFrame:
 def cross_risk(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
     """For an ensemble: what each model's advice risks, if each model is the true one."""
     models = {name: one for name, one in forecast.members.items() if one.fit.converged}
+    models = models or forecast.members
     advised = {name: rule.ruling(one, year).advised for name, one in models.items()}
     advised["ensemble"] = rule.ruling(forecast, year).advised
     rows = []

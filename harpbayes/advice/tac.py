@@ -3,15 +3,16 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice import control
+from harpbayes.advice import control, record
 from harpbayes.advice.chance import Chance, chance, of_all
 from harpbayes.advice.control import LEVELS, Ahead
 from harpbayes.advice.forecast import Forecast
+from harpbayes.advice.objective import Objective
 from harpbayes.base.errors import InputError
 from harpbayes.presentation import display
 
@@ -42,6 +43,7 @@ class TAC(display.Shown):
     remark: str = ""
     landed: float = math.nan
     by_recovery: bool = False
+    doubt: str = ""
 
     def __float__(self) -> float:
         return self.catch
@@ -61,8 +63,8 @@ class TAC(display.Shown):
                 f"constant catch with {self.objective}. Of that, {display.number(self.landed)} "
                 "would really be landed, on average."
             )
-        text += f" The herd stays above N30 with probability {self.above_n30}. {self.remark}"
-        return [text.strip()]
+        text += f" The herd stays above N30 with probability {self.above_n30}."
+        return [" ".join(filter(None, (text, self.doubt, self.remark)))]
 
 
 @dataclass(frozen=True)
@@ -118,12 +120,16 @@ def recovering(forecast: Forecast) -> Aim:
     )
 
 
+def check_horizon(objective: Objective) -> None:
+    if min(objective.years, objective.recovery_years) + objective.count_after_last_catch < 2:
+        raise InputError("A catch first shows in the next year's herd. Give 2 years or more.")
+
+
 class _Trials:
     """Constant catches tried on one future, each only once."""
 
     def __init__(self, forecast: Forecast, future: Ahead, pup_share: float | None = None) -> None:
-        if len(future.years) < 2 or forecast.objective.years < 2:
-            raise InputError("A catch first shows in the next year's herd. Give 2 years or more.")
+        check_horizon(forecast.objective)
         self.forecast, self.future, self.pup_share = forecast, future, pup_share
         self.most = control.all_there_is(future, 1, pup_share)
         self.run = functools.cache(self._run)
@@ -221,14 +227,16 @@ def by_the_rule(
 
     if forecast.zone == control.CRITICAL:
         return None
-    return forecast.remembered(("rule's TAC", pup_share), work)
+    found = forecast.remembered(("rule's TAC", pup_share), work)
+    return replace(found, doubt=record.doubt(forecast.fit))
 
 
 def staying_above(forecast: Forecast) -> TAC:
     """The largest catch that meets the Healthy Zone's objective."""
-    return forecast.remembered(
+    found = forecast.remembered(
         "staying above", lambda: _Trials(forecast, forecast.future).largest(staying(forecast))
     )
+    return replace(found, doubt=record.doubt(forecast.fit))
 
 
 def reaching_n70(forecast: Forecast) -> TAC:

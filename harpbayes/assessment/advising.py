@@ -7,6 +7,7 @@ import pandas as pd
 
 from harpbayes.advice import answer, data_poor, rule, schedule, tables, tac, triggers
 from harpbayes.advice.forecast import Forecast
+from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.plans import Plan, PlansLike, plans_for
 from harpbayes.advice.projection import Projection, project
 from harpbayes.assessment.options import plans_options
@@ -279,8 +280,12 @@ class Advising(Posterior):
             By name. Each has a `verdict`, a `sentence`, a `table` and a `plot()`.
         """
         from harpbayes import checks
+        from harpbayes.report.trust import record_prediction
 
-        return checks.quick(self, plans)
+        forecast = self._forecast(plans, None, {})
+        found = forecast.remembered("checks", lambda: checks.quick(self, forecast.plans))
+        record_prediction(self, found)
+        return dict(found)
 
     def report(
         self,
@@ -301,9 +306,15 @@ class Advising(Posterior):
             Checks to show beside the usual ones.
         """
         from harpbayes.report import page
+        from harpbayes.report.contents import Contents
+        from harpbayes.report.trust import record_prediction
 
         found = self.check(plans) | {check.name: check for check in checks}
-        page.write(page.Contents.of(self.advise(plans), found), path)
+        members: Any = self.members if isinstance(self, Mixture) else {}
+        by_member = {name: member.check(plans) for name, member in members.items()}
+        if not members:
+            record_prediction(self, found)
+        page.write(Contents(self.advise(plans), found, by_member), path)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the total by year, against the reference levels of the stock's own plans.

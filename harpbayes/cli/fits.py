@@ -1,71 +1,160 @@
 """harpbayes assess, fit, check, advise, project and triggers."""
 
+import contextlib
 import re
+import shlex
+import shutil
 import warnings
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from harpbayes import assessment, checks
+from harpbayes import assessment
 from harpbayes.advice import rule
-from harpbayes.advice.future import check_parts
-from harpbayes.advice.hunts import future_hunts
-from harpbayes.advice.plans import Plan, Plans, plans_for
-from harpbayes.assessment import Fit
+from harpbayes.advice.plans import Plan, Plans
+from harpbayes.advice.schedule import Schedule
+from harpbayes.advice.tac import check_horizon
+from harpbayes.advice.triggers import Triggers
+from harpbayes.assessment import Ensemble, Fit
+from harpbayes.assessment.members import choose
 from harpbayes.base import progress
-from harpbayes.base.errors import DataWarning
+from harpbayes.base.errors import DataWarning, InputError
+from harpbayes.base.files import atomic
+from harpbayes.base.settings import suggest
+from harpbayes.cli.checking import Checks, Steps, plans_of, rivals, run_checks, study_of
 from harpbayes.cli.common import check_writable, finish, fit_at, given, say, stock_of
-from harpbayes.cli.parser import FUTURE, SAMPLER
+from harpbayes.cli.parser import SAMPLER
+from harpbayes.inference.options import new_seed
 from harpbayes.inference.posterior import by_year
-from harpbayes.model import ModelLike, load_model, spec
-from harpbayes.report import page
+from harpbayes.report import page, trust
+from harpbayes.report.contents import Contents
 from harpbayes.report.outputs import Outputs
-from harpbayes.stock import Stock
+
+INCOMPLETE = 4
+_TRIGGER_FLAGS = ("year", "unusual-deaths", "seed")
 
 
-def plans_of(arguments: Namespace, stock: Stock, model: ModelLike | None) -> Plans:
-    """The plans, refused now if they would be after the fit."""
-    plans = plans_for(stock, arguments.plans, **given(arguments, FUTURE))
-    chosen = spec.model_for(stock, model)
-    for case in (plans, *map(plans.scenario, plans.scenarios)):
-        future_hunts(stock, case.assumptions)
-        check_parts(case.assumptions, chosen)
-    for plan in plans.plans:
-        plan.schedule(stock.years[-1:] + 1)
-    return plans
+@dataclass
+class _Run:
+    """A fit, what is asked of it, and what has been made of it so far."""
 
+    arguments: Namespace
+    fit: Fit
+    plans: Plans
+    rivals: dict
+    outputs: Outputs = field(default_factory=Outputs)
+    steps: Steps = field(default_factory=Steps)
 
-def study_of(arguments: Namespace) -> checks.Study:
-    folder = Path(arguments.out, "studies")
-    return checks.Study(arguments.workers, arguments.scheduler, folder, not arguments.quiet)
-
-
-def _checks(arguments: Namespace, fit: Fit, plans: Plans) -> dict[str, checks.Check]:
-    found, asked, study = fit.check(plans), arguments.check, study_of(arguments)
-    if not fit.converged:
+    def check(self) -> tuple[Checks, dict[str, Checks]]:
+        progress.say("Checking the fit", not self.arguments.quiet)
+        with self.steps.attempt("The summary of the fit"):
+            self.outputs.add_fit(self.fit)
+        found = run_checks(self.arguments, self.fit, self.plans, self.rivals, self.steps)
+        self.outputs.add_checks(*found)
         return found
-    more = []
-    if "loo" in asked:
-        # The second finds the first's refits done.
-        more += [checks.loo(fit, study), checks.loo_pit(fit, replace(study, progress=False))]
-    if "retrospective" in asked:
-        more.append(checks.retrospective(fit, study))
-    if "hindcast" in asked:
-        more.append(checks.hindcast(fit, study))
-    if "comparison" in asked or arguments.against:
-        others = checks.variants(fit) if "comparison" in asked else {}
-        for name in arguments.against:
-            saved = name.endswith(".nc") or Path(name, "fit.nc").is_file()
-            other = fit_at(name) if saved else load_model(name)
-            label = (
-                f"{other.model.name}, {other.stock.name}" if isinstance(other, Fit) else other.name
+
+    def finish(self) -> int:
+        if self.steps.failures:
+            self.outputs.summary["errors"] = self.steps.failures
+        status = finish(self.outputs, self.arguments.out, self.fit)
+        if "fit.nc" in self.outputs.files and isinstance(self.fit, Ensemble):
+            # The members that were kept for a resumed run are now in fit.nc.
+            kept = Path(study_of(self.arguments, "members").folder or "")
+            shutil.rmtree(kept, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                kept.parent.rmdir()
+        return status or (INCOMPLETE if self.steps.failures else 0)
+
+
+def _resumable_seed(arguments: Namespace) -> int:
+    """The seed given, or that of an ensemble that was interrupted here, or a new one."""
+    if arguments.seed is not None:
+        return arguments.seed
+    path = Path(study_of(arguments, "members").folder or "", "seed")
+    with contextlib.suppress(OSError, ValueError):
+        return int(path.read_text())
+    seed = new_seed(None)
+    with atomic(path) as scratch:
+        scratch.write_text(str(seed))
+    return seed
+
+
+def _fitted(arguments: Namespace, *, advising: bool) -> _Run:
+    named = given(arguments, ("stock", "until", "since")) or not arguments.model
+    stock, chosen = choose(stock_of(arguments) if named else None, arguments.model)
+    models = [each.model if isinstance(each, Fit) else each for each in chosen.values()]
+    plans = plans_of(arguments, stock, models)
+    if advising:
+        check_horizon(plans.objective)
+    others = rivals(arguments, stock)
+    check_writable(arguments.out)
+    made = assessment.fit(
+        stock,
+        chosen if arguments.model else None,
+        seed=_resumable_seed(arguments) if len(chosen) > 1 else arguments.seed,
+        weights=arguments.weights,
+        study=study_of(arguments, "members"),
+        progress=not arguments.quiet,
+        **given(arguments, SAMPLER),
+    )
+    return _Run(arguments, made, plans, others, Outputs(files={"fit.nc": made.save}))
+
+
+def _saved(arguments: Namespace) -> _Run:
+    check_writable(arguments.out)
+    saved = fit_at(arguments.fit)
+    members = saved.members if isinstance(saved, Ensemble) else {saved.model.name: saved}
+    if arguments.member is not None:
+        if arguments.member not in members:
+            raise InputError(
+                f"--member {arguments.member}: {arguments.fit} has no such model. "
+                f"{suggest(arguments.member, members)}"
             )
-            others[label + f" ({len(others) + 1})" * (label in others)] = other
-        more.append(checks.compare(fit, others, study, plans=plans))
-    return found | {check.name: check for check in more}
+        saved = members[arguments.member]
+        members = {arguments.member: saved}
+    plans = plans_of(arguments, saved.stock, [member.model for member in members.values()])
+    others = rivals(arguments, saved.stock) if "against" in arguments else {}
+    run = _Run(arguments, saved, plans, others)
+    run.outputs.add_origin(saved)
+    return run
 
 
-def _say_checks(found: dict[str, checks.Check], *, every: bool = False) -> None:
+def _stock_words(arguments: Namespace) -> str | None:
+    """The words that named the stock, for a command that the report suggests."""
+    if "stock" not in arguments or arguments.stock is None:
+        return None
+    years = given(arguments, ("until", "since"))
+    return " ".join([shlex.quote(arguments.stock), *(f"--{k} {y}" for k, y in years.items())])
+
+
+def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | None = None) -> int:
+    arguments, outputs, contents = run.arguments, run.outputs, None
+    found, by_member = run.check()
+    progress.say("Writing the advice and the report", not arguments.quiet)
+    with run.steps.attempt("The advice"):
+        advice = run.fit.advise(run.plans, year=arguments.year, seed=arguments.seed)
+        outputs.add_advice(advice)
+        contents = Contents(advice, found, by_member, schedule, triggers, _stock_words(arguments))
+    if contents is not None:
+        with run.steps.attempt("The report"):
+            if contents.tac_table is not None:
+                outputs.tables["tac_by_pup_share"] = contents.tac_table
+            if contents.schedule is not None:
+                outputs.tables["schedule"] = contents.schedule.table()
+            outputs.summary["limits"] = [limit.text for limit in contents.limits]
+            html = page.render(contents)
+            outputs.files["report.html"] = lambda path: path.write_text(html, encoding="utf-8")
+    # A closed pipe must not cost the fit either.
+    with run.steps.attempt("The first page"), contextlib.suppress(BrokenPipeError):
+        say(*(contents.first_page() if contents else [run.fit]))
+        if contents and contents.advice.catch_options is not None:
+            say(contents.advice.catch_options.drop(columns=["mcse", "attainable"]))
+        for part in filter(None, (schedule, triggers)):
+            say("", part)
+    return run.finish()
+
+
+def _say_checks(found: Checks, *, every: bool = False) -> None:
     passed = [name for name, check in found.items() if check.verdict == "pass"]
     say("", f"Checks: {len(passed)} of {len(found)} pass.")
     for name, check in found.items():
@@ -73,98 +162,57 @@ def _say_checks(found: dict[str, checks.Check], *, every: bool = False) -> None:
             say(f"[{check.verdict}] {check.title}: {check.sentence}")
 
 
-def _fitted(arguments: Namespace) -> tuple[Fit, Plans, Outputs]:
-    stock = stock_of(arguments)
-    plans = plans_of(arguments, stock, arguments.model)
-    study_of(arguments)
-    check_writable(arguments.out)
-    sampler = given(arguments, SAMPLER)
-    fit = assessment.fit(
-        stock, arguments.model, seed=arguments.seed, progress=not arguments.quiet, **sampler
-    )
-    outputs = Outputs(files={"fit.nc": fit.save})
-    outputs.add_fit(fit)
-    return fit, plans, outputs
-
-
-def _report(arguments: Namespace, fit: Fit, plans: Plans, outputs: Outputs) -> int:
-    advice = fit.advise(plans, year=arguments.year, seed=arguments.seed)
-    asked = given(arguments, ("schedule", "newer"))
-    schedule = triggers = None
-    if "schedule" in asked:
-        annual = advice.advised if arguments.annual is None else arguments.annual
-        schedule = fit.check_schedule(asked["schedule"], plans, annual=annual, seed=arguments.seed)
-        outputs.summary["schedule"] = {"allowed": schedule.allowed, "text": str(schedule)}
-    if "newer" in asked:
-        triggers = fit.triggers(
-            asked["newer"], plans, **given(arguments, ("year", "unusual-deaths", "seed"))
-        )
-        outputs.add_triggers(triggers)
-    found = _checks(arguments, fit, plans)
-    progress.say("Writing the report", not arguments.quiet)
-    contents = page.Contents.of(advice, found, schedule, triggers)
-    outputs.add_advice(advice)
-    outputs.add_checks(found)
-    if contents.tac_table is not None:
-        outputs.tables["tac_by_pup_share"] = contents.tac_table
-    if contents.schedule is not None:
-        outputs.tables["schedule"] = contents.schedule.table()
-    outputs.files["report.html"] = lambda path: page.write(contents, path)
-    say(fit)
-    for part in (advice, schedule, triggers):
-        if part is not None:
-            say("", part)
-    _say_checks(found)
-    return finish(outputs, arguments.out, fit)
-
-
 def assess(arguments: Namespace) -> int:
-    return _report(arguments, *_fitted(arguments))
+    return _report(_fitted(arguments, advising=True))
 
 
 def fit(arguments: Namespace) -> int:
-    made, plans, outputs = _fitted(arguments)
-    found = _checks(arguments, made, plans)
-    outputs.add_checks(found)
-    say(made)
-    _say_checks(found)
-    return finish(outputs, arguments.out, made)
-
-
-def _saved(arguments: Namespace) -> tuple[Fit, Plans, Outputs]:
-    check_writable(arguments.out)
-    saved, outputs = fit_at(arguments.fit), Outputs()
-    outputs.add_origin(saved)
-    return saved, plans_of(arguments, saved.stock, saved.model), outputs
+    run = _fitted(arguments, advising=False)
+    found, _ = run.check()
+    with run.steps.attempt("The summary"), contextlib.suppress(BrokenPipeError):
+        say(run.fit)
+        _say_checks(found)
+        if not isinstance(run.fit, Ensemble) and (
+            ignored := trust.ignored_data(run.fit, _stock_words(arguments))
+        ):
+            say(ignored)
+    return run.finish()
 
 
 def advise(arguments: Namespace) -> int:
-    saved, plans, outputs = _saved(arguments)
-    outputs.add_fit(saved)
-    return _report(arguments, saved, plans, outputs)
+    run, schedule, triggers = _saved(arguments), None, None
+    check_horizon(run.plans.objective)
+    if arguments.schedule is not None:
+        annual = arguments.annual
+        if annual is None:
+            annual = run.fit.advise(run.plans, year=arguments.year, seed=arguments.seed).advised
+        schedule = run.fit.check_schedule(
+            arguments.schedule, run.plans, annual=annual, seed=arguments.seed
+        )
+        run.outputs.summary["schedule"] = {"allowed": schedule.allowed, "text": str(schedule)}
+    if arguments.newer is not None:
+        triggers = run.fit.triggers(arguments.newer, run.plans, **given(arguments, _TRIGGER_FLAGS))
+        run.outputs.add_triggers(triggers)
+    return _report(run, schedule, triggers)
 
 
 def check(arguments: Namespace) -> int:
-    saved, plans, outputs = _saved(arguments)
-    found = _checks(arguments, saved, plans)
-    outputs.add_fit(saved)
-    outputs.add_checks(found)
-    _say_checks(found, every=True)
-    return finish(outputs, arguments.out, saved)
+    run = _saved(arguments)
+    _say_checks(run.check()[0], every=True)
+    return run.finish()
 
 
 def project(arguments: Namespace) -> int:
-    saved, plans, outputs = _saved(arguments)
+    run = _saved(arguments)
     typed = ",".join(f"{catch:g}" for catch in arguments.catch)
     if re.fullmatch(r"\d{1,3}(,\d{3})+", typed):
         warnings.warn(
             f"--catch {typed} is read as a catch for each year.", DataWarning, stacklevel=1
         )
-    projection = saved.project(Plan(catch=arguments.catch), plans, seed=arguments.seed)
-    forecast = projection.forecast
-    outputs.add_table("population", by_year(projection.draws["population"]))
-    outputs.add_table("pups", by_year(projection.draws["pups"]))
-    outputs.add_table("catch", by_year(projection.draws["catch"]))
+    projection = run.fit.project(Plan(catch=arguments.catch), run.plans, seed=arguments.seed)
+    forecast, outputs, summary = projection.forecast, run.outputs, projection.summary()
+    for name in ("population", "pups", "catch"):
+        outputs.add_table(name, by_year(projection.draws[name]))
     outputs.tables |= {
         "projection": projection.table(),
         "numbers_at_age": projection.numbers_at_age(),
@@ -172,19 +220,18 @@ def project(arguments: Namespace) -> int:
     }
     outputs.summary["seed"] = forecast.seed
     outputs.summary["advice"] = rule.levels_by_key(forecast) | {
-        "landed": projection.summary()["mean_catch"],
-        "plans": [projection.summary()],
-        "assumptions": plans.to_dict(),
+        "landed": summary["mean_catch"],
+        "plans": [summary],
+        "assumptions": run.plans.to_dict(),
     }
-    say(*rule.cautions(forecast)[not saved.converged :], projection)
-    return finish(outputs, arguments.out, saved)
+    # The projection itself says if the fit has not converged.
+    say(*(text for text in rule.cautions(forecast) if text not in run.fit.run["notes"]), projection)
+    return run.finish()
 
 
 def triggers(arguments: Namespace) -> int:
-    saved, plans, outputs = _saved(arguments)
-    found = saved.triggers(
-        stock_of(arguments), plans, **given(arguments, ("year", "unusual-deaths", "seed"))
-    )
-    outputs.add_triggers(found)
+    run = _saved(arguments)
+    found = run.fit.triggers(stock_of(arguments), run.plans, **given(arguments, _TRIGGER_FLAGS))
+    run.outputs.add_triggers(found)
     say(found)
-    return finish(outputs, arguments.out, saved)
+    return run.finish()

@@ -37,6 +37,24 @@ def _years_or_model(text: str) -> int | str:
     return int(text) if text.isdigit() else text
 
 
+def _weights(text: str) -> str | list[float] | dict[str, float]:
+    if text in ("predictive", "equal"):
+        return text
+    try:
+        if "=" in text:
+            return dict(map(_assignment, text.split(",")))
+        return [float(part) for part in text.split(",")]
+    except (ValueError, argparse.ArgumentTypeError):
+        raise argparse.ArgumentTypeError(
+            f"'{text}': give predictive, equal, numbers such as 2,1,1, or NAME=2,NAME=1."
+        ) from None
+
+
+def _period(text: str) -> str | list[int]:
+    years = re.fullmatch(r"(\d+)(?:[-,:](\d+))?", text)
+    return [int(year) for year in years.groups() if year] if years else text
+
+
 def _assignment(text: str) -> tuple[str, float]:
     try:
         name, value = text.split("=")
@@ -77,9 +95,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "workers": {
         "type": int,
         "metavar": "N",
-        "help": "local processes for refits (default: all cores)",
+        "help": "local processes for members and refits (default: all cores)",
     },
-    "scheduler": {"metavar": "ADDRESS", "help": "run refits on this Dask cluster"},
+    "scheduler": {"metavar": "ADDRESS", "help": "run members and refits on this Dask cluster"},
     "years": {
         "type": int,
         "metavar": "N",
@@ -91,8 +109,19 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "N|model",
         "help": "recent years to draw from",
     },
+    "period": {
+        "type": _period,
+        "metavar": "FIRST[-LAST]|recent|all",
+        "help": "the years that the future resembles",
+    },
+    "member": {"metavar": "NAME", "help": "use only this model of a saved ensemble"},
+    "weights": {
+        "type": _weights,
+        "metavar": "HOW|N,N,...",
+        "help": "of an ensemble's models: predictive (default), equal, or a number for each",
+    },
     "reading": {"choices": ("throughout", "yearly"), "help": "how 'above N70' is judged"},
-    "n-max": {"type": float, "metavar": "N", "help": "a fixed N_max, in place of each draw's own"},
+    "n-max": {"type": float, "metavar": "N", "help": "a fixed reference abundance for all draws"},
     "mortality": {"choices": ("paired", "independent"), "help": "M with its draw's ages, or apart"},
     "year": {"type": int, "metavar": "YEAR", "help": "the advice year (default: after the data)"},
     "unusual-deaths": {"type": float, "metavar": "N", "help": "seals lost to an unusual event"},
@@ -101,7 +130,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 _DATA = ("until", "since")
 SAMPLER = ("engine", "draws", "tune", "chains", "cores")
-FUTURE = ("years", "pup-share", "pregnancy", "reading", "n-max", "mortality")
+FUTURE = ("years", "pup-share", "period", "pregnancy", "reading", "n-max", "mortality")
 _REFITS = ("check", "against", "workers", "scheduler")
 _RUN = ("seed", "out", "quiet")
 
@@ -126,13 +155,14 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="harpbayes",
         description="Bayesian assessment and harvest advice for seals. Try: harpbayes assess",
-        epilog="Exit status: 0 success, 1 a miss in validate, 2 bad input, 3 a fit not converged.",
+        epilog="Exit status: 0 success, 1 a miss in validate, 2 bad input, 3 a fit not converged, "
+        "4 a fit saved but a later step failed.",
     )
     parser.add_argument("--version", action="version", version=f"harpbayes {__version__}")
     top = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    fitting = ("model", "plans", *_DATA, *_RUN, *SAMPLER, *_REFITS)
-    future = ("plans", *FUTURE, *_RUN)
-    _command(
+    fitting = ("weights", "plans", *_DATA, *_RUN, *SAMPLER, *_REFITS)
+    future = ("member", "plans", *FUTURE, *_RUN)
+    assess = _command(
         top,
         "assess",
         "fits:assess",
@@ -142,12 +172,20 @@ def build_parser() -> argparse.ArgumentParser:
         "year",
         takes="stock?",
     )
-    _command(top, "fit", "fits:fit", "fit a stock and check it", *fitting, takes="stock?")
+    fit = _command(top, "fit", "fits:fit", "fit a stock and check it", *fitting, takes="stock?")
+    for command in (assess, fit):
+        command.add_argument(
+            "--model",
+            action="append",
+            metavar="NAME|FILE|FIT",
+            help="repeat it for an ensemble (default: the stock's own, else density-dependent)",
+        )
     _command(
         top,
         "check",
         "fits:check",
         "check a saved fit",
+        "member",
         "plans",
         *_REFITS,
         "out",

@@ -1,25 +1,29 @@
 """The report's figures, as functions that take and return matplotlib objects."""
 
+from harpbayes.figures.advice import projections, risk_by_catch, tac_by_pup_share
 from harpbayes.figures.chains import energy, pair, rank, trace
 from harpbayes.figures.herd import (
     age_samples,
+    counts,
+    models,
     pregnancy,
-    projections,
     pup_survival,
     pups,
-    tac_by_pup_share,
     trajectory,
 )
 
 __all__ = [
     "age_samples",
+    "counts",
     "energy",
+    "models",
     "pair",
     "pregnancy",
     "projections",
     "pup_survival",
     "pups",
     "rank",
+    "risk_by_catch",
     "tac_by_pup_share",
     "trace",
     "trajectory",

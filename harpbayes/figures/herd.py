@@ -1,12 +1,11 @@
-"""The report's figures. Each takes an Axes or an empty Figure, or makes one, and returns it."""
+"""Figures of a fit. Each takes an Axes or an empty Figure, or makes one, and returns it."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from harpbayes.advice.projection import Projection, draw_levels
+from harpbayes.advice.mixture import Mixture
+from harpbayes.advice.projection import draw_levels
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 
@@ -16,7 +15,20 @@ if TYPE_CHECKING:
 
 
 def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None = None) -> "Axes":
-    """The total by year, with the reference levels."""
+    """Draw the total by year, with the reference levels.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+    n_max : float, optional
+        The abundance that the levels are shares of; by default the mean N_max.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
     ax, totals = plotting.axes(ax), fit.posterior["population"]
     plotting.ribbon(ax, totals, name="Median and 95% interval")
     draw_levels(ax, n_max or float(totals.max("year").mean()))
@@ -26,17 +38,40 @@ def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None 
 
 
 def pups(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
-    """Pup production, with the surveys."""
-    ax, surveys = plotting.axes(ax), fit.inputs.surveys
+    """Draw pup production, with the surveys.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    ax, surveys = plotting.axes(ax), fit.stock.surveys.query("year >= @fit.years[0]")
     plotting.ribbon(ax, fit.posterior["pups"], name="Model")
-    plotting.estimates(ax, surveys["year"], surveys["pups"], surveys["se"], "Survey")
+    if len(surveys):
+        plotting.estimates(ax, surveys["year"], surveys["pups"], surveys["se"], "Survey")
     plotting.in_seals(ax, "Pups born")
     plotting.legend(ax)
     return ax
 
 
 def pregnancy(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
-    """Pregnancy at each age, with the samples. Of many ages, six are shown."""
+    """Draw pregnancy at each age, with the samples. Of many ages, six are shown.
+
+    Parameters
+    ----------
+    fit : Fit
+    figure : matplotlib Figure, optional
+        An empty one to draw on; by default a new one.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
     classes, samples = fit.inputs.classes, fit.stock.pregnancy
     shown = (
         classes
@@ -51,7 +86,7 @@ def pregnancy(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
         area = 4 + 50 * seen["examined"] / samples["examined"].max()
         ax.scatter(seen["year"], seen["rate"], area, color="black", alpha=0.6, linewidths=0)
         ax.set(
-            title=f"Age {age}{'+' * int(age == classes[-1])}",
+            title=f"Age {age}+" if age == classes[-1] else f"Age {age}",
             ylim=(-0.04, 1.04),
             ylabel="Share pregnant",
         )
@@ -60,7 +95,18 @@ def pregnancy(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
 
 
 def pup_survival(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
-    """Survival of poor ice, and of first-year mortality before crowding."""
+    """Draw the survival of poor ice, and of first-year mortality before crowding.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
     ax = plotting.axes(ax)
     plotting.ribbon(ax, np.exp(-fit.posterior["pup_mortality"]), name="First year, before crowding")
     plotting.ribbon(ax, fit.posterior["ice_survival"], plotting.ORANGE, "Poor ice")
@@ -71,7 +117,18 @@ def pup_survival(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
 
 
 def age_samples(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
-    """All years' age samples together, against what the fit predicts."""
+    """Draw all years' age samples together, against what the fit predicts.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
     ax, seen = plotting.axes(ax), fit.group("observed_data")["aged"].sum("aged_year")
     drawn = flat(fit.group("posterior_predictive")["aged"].sum("aged_year"))
     low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
@@ -83,48 +140,49 @@ def age_samples(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> "Figure":
-    """Mean totals and L20 against the reference levels, mean pups, and the chance of N70."""
-    figure, (total, born, above) = plotting.panels(3, 1, figure)
-    forecast = plans[0].forecast
-    recent = forecast.fit.posterior.isel(year=slice(-15, None))
-    for ax, name in ((total, "population"), (born, "pups")):
-        plotting.ribbon(ax, recent[name], plotting.GREY)
-    for index, plan in enumerate(plans):
-        years, totals, tint = (
-            plan.draws["year"],
-            flat(plan.draws["population"]),
-            plotting.colour(index),
-        )
-        total.plot(years, totals.mean(axis=0), color=tint)
-        total.plot(years, np.quantile(totals, 0.2, axis=0), "--", color=tint, lw=0.8)
-        born.plot(years, flat(plan.draws["pups"]).mean(axis=0), color=tint)
-        style = {"color": tint, "marker": "osD^v<>"[index % 7], "ms": 3}
-        above.plot(
-            years,
-            plan.above("N70").mean(axis=(0, 1)),
-            label=plotting.label(plan.plan.label),
-            **style,
-        )
-    draw_levels(total, float(forecast.reference.used.mean()))
-    plotting.in_seals(total, "Population")
-    plotting.in_seals(born, "Pups born")
-    above.axhline(forecast.plans.objective.probability, color="black", lw=0.8, ls=":")
-    above.set(ylabel="Probability above N70", ylim=(0, 1.03), xlim=total.get_xlim())
-    plotting.by_year(above)
-    plotting.legend(above)
-    return figure
+def counts(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
+    """Draw the seals that a count of the herd would see, with the counts.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    ax, counted, totals = plotting.axes(ax), fit.stock.table("counts"), fit.posterior["population"]
+    seen = totals * fit.values("seen_share").reshape(*totals.shape[:2], 1)
+    plotting.ribbon(ax, seen, name="Model")
+    plotting.estimates(ax, counted["year"], counted["count"], counted["se"], "Count")
+    plotting.in_seals(ax, "Seen")
+    plotting.legend(ax)
+    return ax
 
 
-def tac_by_pup_share(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """The result of `Fit.tac_table` (Figure 6 of the 2014 paper)."""
-    ax = plotting.axes(ax)
-    for index, (name, rows) in enumerate(table.groupby("pregnancy", sort=False)):
-        style: Any = {"color": plotting.colour(index), "marker": "osD^"[index % 4]}
-        ax.errorbar(
-            100 * rows["pup_share"], rows["tac"], rows["mcse"], label=f"Pregnancy: {name}", **style
-        )
-    plotting.in_seals(ax, "TAC", years=False)
-    ax.set_xlabel("Pups in the catch (%)")
+def models(ensemble: Mixture, ax: "Axes | None" = None, *, quantity: str = "population") -> "Axes":
+    """Draw each converged member of an ensemble by year.
+
+    Parameters
+    ----------
+    ensemble : Ensemble
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+    quantity : "population" or "pups", default "population"
+        Pups are drawn with their surveys.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    ax, surveys = plotting.axes(ax), ensemble.stock.surveys
+    for index, (name, fit) in enumerate(ensemble.members.items()):
+        if fit.converged or not ensemble.converged:
+            plotting.ribbon(ax, fit.posterior[quantity], plotting.colour(index), name)
+    if quantity == "pups" and len(surveys):
+        plotting.estimates(ax, surveys["year"], surveys["pups"], surveys["se"], "Survey")
+    plotting.in_seals(ax, quantity.capitalize())
     plotting.legend(ax)
     return ax

@@ -170,6 +170,13 @@ class Posterior(display.Shown):
             scratch.write_bytes(buffer.getbuffer())
 
     @classmethod
+    def from_tree(cls, tree: xr.DataTree) -> Self:
+        """The fit in a tree that was read. Any part that is missing raises now, and not later."""
+        loaded = cls(tree)
+        loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run
+        return loaded
+
+    @classmethod
     def load(cls, path: PathLike) -> Self:
         if not Path(path).is_file():
             raise InputError(f"{path}: there is no such file. Give the fit.nc that a run wrote.")
@@ -178,8 +185,7 @@ class Posterior(display.Shown):
         try:
             with xr.open_datatree(contents, engine="h5netcdf") as opened:
                 _check_format(path, opened.attrs.get("harpbayes_format"))
-                loaded = cls(opened.load())
-            loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run
+                loaded = cls.from_tree(opened.load())
         except InputError:
             raise
         except Exception as error:  # HDF5 reports damage in many ways

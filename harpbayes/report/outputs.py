@@ -12,10 +12,20 @@ import pandas as pd
 
 from harpbayes import __version__
 from harpbayes.advice.answer import Advice
+from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.triggers import Triggers
 from harpbayes.base.files import PathLike, staged, write_csv
 from harpbayes.checks import Check
 from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.model.tables import fold
+
+# How an ensemble's sampling is summed up from its members'.
+_WORST: dict[str, Callable] = {
+    "divergences": sum,
+    "max_rhat": max,
+    "min_ess_bulk": min,
+    "min_ess_tail": min,
+}
 
 
 def plain(value: Any) -> Any:
@@ -34,6 +44,20 @@ def keyed(table: pd.DataFrame) -> dict[Any, Any]:
     return table.set_index(table.columns[0]).to_dict("index")
 
 
+def _mean_numbers(fit: Posterior) -> np.ndarray:
+    return flat(fit.posterior["numbers"]).mean(axis=0, dtype=float)
+
+
+def _by_year_and_age(numbers: np.ndarray, years: np.ndarray) -> pd.DataFrame:
+    return (
+        pd.DataFrame(numbers, years).stack().rename_axis(["year", "age"]).reset_index(name="mean")
+    )
+
+
+def _sampling(fit: Posterior) -> dict[str, Any]:
+    return (fit.convergence.numbers if fit.convergence else {}) | fit.run
+
+
 @dataclass
 class Outputs:
     summary: dict[str, Any] = field(default_factory=dict)
@@ -45,26 +69,59 @@ class Outputs:
         self.tables[name], self.summary[name] = table, keyed(table)
 
     def add_origin(self, fit: Posterior) -> None:
-        self.summary |= {"stock": fit.stock.name, "model": fit.model.name, "seed": fit.seed}
+        model = "ensemble" if isinstance(fit, Mixture) else fit.model.name
+        self.summary |= {"stock": fit.stock.name, "model": model, "seed": fit.seed}
         self.summary["converged"] = fit.converged
+
+    def member(self, name: str) -> dict[str, Any]:
+        """A member's part of an ensemble's summary."""
+        return self.summary.setdefault("members", {}).setdefault(name, {})
 
     def add_fit(self, fit: Posterior) -> None:
         self.add_origin(fit)
         self.add_table("parameters", fit.parameters())
         self.add_table("population", fit.population())
         self.add_table("pups", fit.pups())
-        means = pd.DataFrame(flat(fit.posterior["numbers"]).mean(axis=0), fit.years)
-        self.tables["numbers_at_age"] = (
-            means.stack().rename_axis(["year", "age"]).reset_index(name="mean")
-        )
-        health = fit.convergence.numbers if fit.convergence else {}
-        self.summary["sampling"] = health | fit.run
-        self.summary["assumptions"] = [*fit.stock.assumptions, *fit.inputs.assumptions()]
         self.summary["warnings"] = fit.stock.warnings
+        if isinstance(fit, Mixture):
+            self._add_members(fit)
+            return
+        self.tables["numbers_at_age"] = _by_year_and_age(_mean_numbers(fit), fit.years)
+        self.summary["sampling"] = _sampling(fit)
+        self.summary["assumptions"] = [*fit.stock.assumptions, *fit.inputs.assumptions()]
 
-    def add_checks(self, checks: Mapping[str, Check]) -> None:
+    def _add_members(self, fit: Any) -> None:
+        self.tables["weights"] = fit.weights
+        for name, row in keyed(fit.weights).items():
+            member = fit.members[name]
+            self.member(name).update(
+                weight=row["weight"],
+                weight_interval=[row["lower"], row["upper"]],
+                log_score=row["log_score"],
+                converged=row["converged"],
+                population=keyed(member.population()),
+                pups=keyed(member.pups()),
+                parameters=keyed(member.parameters()),
+                sampling=_sampling(member),
+                assumptions=member.inputs.assumptions(),
+            )
+        used = [self.member(name) for name in fit.sources]
+        means = [_mean_numbers(fit.members[name])[-len(fit.years) :] for name in fit.sources]
+        oldest = min(each.shape[1] for each in means) - 1
+        mixed = np.average([fold(each, oldest) for each in means], 0, [m["weight"] for m in used])
+        self.tables["numbers_at_age"] = _by_year_and_age(mixed, fit.years)
+        health = pd.DataFrame(member["sampling"] for member in used)
+        worst = {key: how(health[key].dropna()) for key, how in _WORST.items() if key in health}
+        self.summary["sampling"] = worst | fit.run
+        self.summary["assumptions"] = list(fit.stock.assumptions)
+
+    def add_checks(
+        self, checks: Mapping[str, Check], by_member: Mapping[str, Mapping[str, Check]]
+    ) -> None:
         self.summary["checks"] = {name: check.to_dict() for name, check in checks.items()}
         self.tables |= {f"check_{name}": check.table for name, check in checks.items()}
+        for member, own in by_member.items():
+            self.member(member)["checks"] = {name: check.to_dict() for name, check in own.items()}
 
     def add_advice(self, advice: Advice) -> None:
         self.summary["advice"] = advice.to_dict()
@@ -75,9 +132,15 @@ class Outputs:
             "decision_table": advice.decision_table,
             "assumptions": advice.assumptions,
             "choices": advice.choices,
+            "risk_by_catch": advice.risk,
         }
         if advice.catch_options is not None:
             self.tables["catch_options"] = advice.catch_options
+        if advice.cross_risk is not None:
+            self.tables["cross_risk"] = advice.cross_risk
+            self.summary["cross_risk"] = advice.cross_risk.to_dict("records")
+        for name, own in advice.members.items():
+            self.member(name)["advice"] = own.numbers()
 
     def add_triggers(self, triggers: Triggers) -> None:
         self.add_table("triggers", triggers.table)

@@ -1,0 +1,108 @@
+"""The models and saved fits that an assessment names, and the fitting of several at once."""
+
+import base64
+import io
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from harpbayes.assessment.ensemble import Ensemble, check_member
+from harpbayes.assessment.single import Fit
+from harpbayes.base.errors import InputError
+from harpbayes.inference.options import Options
+from harpbayes.inference.studies import Study
+from harpbayes.model import ModelLike, ModelSpec, spec
+from harpbayes.model.inputs import Inputs
+from harpbayes.stock import Stock, StockLike, load_stock
+
+type Member = ModelLike | Fit
+type Models = Member | Sequence[Member] | Mapping[str, Member]
+
+
+def saved_fit(member: Any) -> Fit | None:
+    """The fit that a member is or names, or None if it is a model."""
+    if isinstance(member, Fit):
+        return member
+    if isinstance(member, ModelSpec):
+        return None
+    if str(member).endswith(".nc"):
+        return Ensemble.load(member)
+    if not Path(member, "fit.nc").is_file():
+        return None
+    try:
+        spec.load_model(member)  # A shipped model wins over a folder of results with its name.
+    except InputError:
+        return Ensemble.load(Path(member, "fit.nc"))
+    return None
+
+
+def _listed(models: Models) -> list[tuple[str | None, Member]]:
+    """Each member with the name that it was given, saved fits loaded and ensembles opened."""
+    pairs: list[tuple[str | None, Any]]
+    if isinstance(models, Mapping):
+        pairs = [(str(name), member) for name, member in models.items()]
+    elif isinstance(models, list | tuple):
+        pairs = [(None, member) for member in models]
+    else:
+        pairs = [(None, models)]
+    if not pairs:
+        raise InputError("model: the list is empty. Name at least one model or saved fit.")
+    listed: list[tuple[str | None, Member]] = []
+    for name, member in pairs:
+        saved = saved_fit(member)
+        listed += (
+            saved.members.items() if isinstance(saved, Ensemble) else [(name, saved or member)]
+        )
+    return listed
+
+
+def choose(
+    stock: StockLike | None, models: Models | None
+) -> tuple[Stock, dict[str, ModelSpec | Fit]]:
+    """The stock, and by name each model to fit to it or finished fit."""
+    listed = [] if models is None else _listed(models)
+    finished = [member for _, member in listed if isinstance(member, Fit)]
+    stock = finished[0].stock if stock is None and finished else load_stock(stock)
+    chosen: dict[str, ModelSpec | Fit] = {}
+    for given, member in listed or _listed(stock.default_models or spec.DEFAULT):
+        found = member if isinstance(member, Fit) else spec.model_for(stock, member)
+        name = base = given or (found.model if isinstance(found, Fit) else found).name
+        if isinstance(found, Fit):
+            check_member(stock, name, found.stock)
+        elif any(found == other for other in chosen.values()):
+            raise InputError(f"The {name} model is named twice. Name it once, or give weights.")
+        copies = 1
+        while name in chosen or name == "ensemble":
+            copies += 1
+            name = f"{base} ({copies})"
+        chosen[name] = found
+    return stock, chosen
+
+
+def _sample(stock: dict, warnings: list[str], model: dict, options: dict) -> str:
+    """A member's whole fit as text, so that a cluster needs no disk in common with us."""
+    from harpbayes.inference.sample import sample
+
+    inputs = Inputs(Stock.from_dict(stock, warnings), ModelSpec.parse(model, "the member's model"))
+    made = sample(Fit, inputs, Options(**options))
+    with tempfile.TemporaryDirectory() as folder:
+        made.save(Path(folder, "fit.nc"))
+        return base64.b64encode(Path(folder, "fit.nc").read_bytes()).decode()
+
+
+def _received(text: str) -> Fit:
+    with xr.open_datatree(io.BytesIO(base64.b64decode(text)), engine="h5netcdf") as opened:
+        return Fit.from_tree(opened.load())
+
+
+def sample_all(
+    stock: Stock, models: Mapping[str, ModelSpec], options: Options, study: Study
+) -> dict[str, Fit]:
+    """Each model's fit, just as it would be alone with the same seed."""
+    common = {"stock": stock.to_dict(), "warnings": stock.warnings, "options": options.to_dict()}
+    jobs = [common | {"model": model.to_dict()} for model in models.values()]
+    texts = study.map(f"Fitting {', '.join(models)}", _sample, jobs) if jobs else []
+    return dict(zip(models, map(_received, texts), strict=True))

@@ -1,0 +1,174 @@
+"""What an assessment says: its first page, in the report and the terminal alike, and the rest."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from harpbayes.advice import record, tables
+from harpbayes.advice.answer import Advice
+from harpbayes.advice.schedule import Schedule, check_schedule
+from harpbayes.advice.triggers import Triggers
+from harpbayes.checks import Check
+from harpbayes.inference.posterior import Posterior
+from harpbayes.presentation import display
+from harpbayes.report import trust
+
+_SCHEDULE_YEARS = 3
+# The terminal gets about this many lines of this width, and never fewer of the limits than this.
+_LINES, _WIDTH, _LEAST_LIMITS = 15, 100, 2
+
+
+def seals(fit: Posterior) -> str:
+    """The last total and its 95% interval."""
+    last = fit.population().iloc[-1]
+    median, lower, upper = (display.number(last[name]) for name in ("median", "lower", "upper"))
+    return f"{median} ({lower} to {upper})"
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`by_member` holds an ensemble's checks by model. `stock_words` named the stock in a command."""
+
+    advice: Advice
+    checks: Mapping[str, Check]
+    by_member: Mapping[str, Mapping[str, Check]] = field(default_factory=dict)
+    asked_schedule: Schedule | None = None
+    triggers: Triggers | None = None
+    stock_words: str | None = None
+
+    @property
+    def fit(self) -> Any:
+        return self.advice.forecast.fit
+
+    @cached_property
+    def tac_table(self) -> pd.DataFrame | None:
+        """The model's catch by the share of pups in it, unless none is allowed at any."""
+        forecast, found = self.advice.forecast, self.advice.tac
+        if found is None or not found.attainable:
+            return None
+        shares = (0.5, 0.8, 0.9, 1.0) if forecast.future.quota.pup_share > 0.5 else (0, 0.5, 0.9, 1)
+        return tables.tac_table(forecast, shares, [forecast.plans.assumptions.pregnancy])
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        """The schedule asked for, or else the most front-loaded that the rule allows."""
+        aim, advised = self.advice.forecast.objective, self.advice.advised
+        if self.asked_schedule is not None or not advised or aim.years <= _SCHEDULE_YEARS:
+            return self.asked_schedule
+        catches = [advised * (1 + sign * aim.transfer_limit) for sign in (1, 0, -1)]
+        return check_schedule(self.advice.forecast, catches, advised)
+
+    @property
+    def title(self) -> str:
+        models = self.advice.members
+        under = (
+            f"an ensemble of {len(models)} models" if models else f"the {self.fit.model.name} model"
+        )
+        return (
+            f"Data for {display.years(self.fit.years)}; {under}; the "
+            f"{self.advice.forecast.plans.name} plans; seed {self.fit.seed}."
+        )
+
+    @property
+    def doubt(self) -> str:
+        return record.doubt(self.fit)
+
+    @property
+    def beside_the_catch(self) -> list[str]:
+        """What would be landed, the catch with one N70, and the advice if the regime ends."""
+        advice, said = self.advice, self.advice.both_catches
+        if advice.advised:
+            text = f"About {display.number(advice.landed)} of that would really be landed."
+            if not advice.forecast.objective.one_reference:
+                text += f" With one N70 for all draws the TAC is {advice.tac_one_reference:,.0f}."
+            said.append(text)
+        if (catch := advice.by_scenario.get(tables.REGIME_ENDS)) is not None and advice.tac:
+            said.append(f"That is if the recent regime lasts. If it ends: {catch:,.0f} a year.")
+        return said
+
+    @property
+    def herd(self) -> list[str]:
+        advice, reference = self.advice, self.advice.forecast.reference
+        chances = ", ".join(f"{name} {each.short}" for name, each in advice.zones.items())
+        what = "N_max, the largest herd"
+        if advice.forecast.objective.n_max is not None:
+            what = "the fixed reference"
+        elif reference.equilibrium is not None:
+            what = "the unhunted equilibrium"
+        elif reference.fell_back and advice.members:
+            what = "each model's reference"
+        return [
+            f"Seals in {self.fit.years[-1]}, with a 95% interval: {seals(self.fit)}.",
+            f"{advice.zone_name} Zone (probabilities: {chances}).",
+            f"It is Healthy above {display.number(0.7 * advice.reference)} and Critical below "
+            f"{display.number(0.3 * advice.reference)}: 70% and 30% of {what}.",
+        ]
+
+    @cached_property
+    def models(self) -> pd.DataFrame:
+        """For an ensemble, each member's weight, herd, zone and advice, in words."""
+        rows = []
+        for row in self.fit.weights.itertuples():
+            own = self.advice.members[row.model]
+            spread = (
+                "" if pd.isna(row.lower) else f" ({100 * row.lower:.0f} to {100 * row.upper:.0f})"
+            )
+            verdict = {True: "predicted", False: "MISSED", None: "untested"}
+            cells = [
+                own.zone_name,
+                f"{own.advised:,.0f}",
+                verdict[record.predicts(own.forecast.fit)],
+            ]
+            herd = (
+                [seals(own.forecast.fit), *cells]
+                if row.converged
+                else ["not converged", "", "", ""]
+            )
+            rows.append([row.model, f"{row.weight:.0%}{spread}", *herd])
+        heads = ["Model", "Weight", f"Seals in {self.fit.years[-1]}", "Zone", "Advice", "Surveys"]
+        return pd.DataFrame(rows, columns=heads)
+
+    @property
+    def one_model(self) -> str:
+        if "comparison" in self.checks:
+            return self.checks["comparison"].sentence
+        return "Only one model was fitted. Others may disagree by far more than this interval."
+
+    @cached_property
+    def limits(self) -> list[trust.Limit]:
+        by_model = {"": self.checks}
+        if self.by_member:
+            by_model = {name: self.by_member[name] for name in self.fit.sources}
+            by_model[""] = {check.name: check for check in self.own_checks}
+        return trust.limits(self.advice, by_model, self.stock_words)
+
+    @property
+    def own_checks(self) -> list[Check]:
+        """Those that were run on this fit itself, and not on its members."""
+        of_members = {name for checks in self.by_member.values() for name in checks}
+        return [check for name, check in self.checks.items() if name not in of_members]
+
+    def first_page(self) -> list[str | pd.DataFrame]:
+        """For the terminal: the advice, the herd, the models, and the chief limits to trust."""
+        status = [self.fit.stock.settings.status] if self.fit.stock.settings.status else []
+        said = [f"{self.fit.stock.name}. {self.title}", *status, *self.advice.cautions]
+        said += [f"{self.advice.headline} {self.doubt}".strip(), *self.beside_the_catch, *self.herd]
+        room = _LINES - sum(len(textwrap.wrap(text, _WIDTH)) for text in said)
+        models = self.models if self.advice.members else self.one_model
+        room -= 2 + len(self.advice.members)
+        listed: list[str] = []
+        for number, limit in enumerate(self.limits, 1):
+            text = f"{number}. {limit.short}"
+            room -= len(textwrap.wrap(text, _WIDTH))
+            if room < 0 and len(listed) >= _LEAST_LIMITS:
+                break
+            listed.append(text)
+        more = len(self.limits) - len(listed)
+        lead = "What limits trust" + (f" (the report has {more} more):" if more else ":")
+        if not self.limits:
+            lead = f"All {len(self.checks)} checks pass."
+        return [*said, models, lead, *listed]

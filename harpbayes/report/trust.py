@@ -1,0 +1,153 @@
+"""What limits trust in an assessment, in order of importance."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from harpbayes.advice import data_poor, record
+from harpbayes.advice.answer import Advice
+from harpbayes.advice.mixture import Mixture
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import bundled
+from harpbayes.checks import Check
+from harpbayes.inference.posterior import Posterior
+from harpbayes.model import spec
+from harpbayes.model.inputs import Inputs
+from harpbayes.stock import named
+
+PREDICTIVE = ("hindcast", "loo")
+_WORST_FIRST = ("fail", "warn", "pass")
+# A scenario is worth a manager's notice if it moves the advice by this share.
+_NOTABLE = 0.25
+_TWO_LINES = 190
+
+
+class Limit(NamedTuple):
+    """`kind` is a verdict or "note", and `anchor` is where the report has the detail."""
+
+    kind: str
+    text: str
+    anchor: str
+    whole: bool = False
+
+    @property
+    def short(self) -> str:
+        """As many of its first sentences as fit on two lines, and at least one."""
+        first, *later = re.split(r"(?<=\.) (?=[A-Z])", self.text)
+        for sentence in later:
+            if len(first) + len(sentence) > _TWO_LINES and not self.whole:
+                break
+            first = f"{first} {sentence}"
+        return first
+
+
+def record_prediction(fit: Posterior, checks: Mapping[str, Check]) -> None:
+    if verdicts := [checks[name].verdict for name in PREDICTIVE if name in checks]:
+        record.record(fit, "fail" not in verdicts)
+
+
+def combined(fit: Mixture, by_member: Mapping[str, Mapping[str, Check]]) -> dict[str, Check]:
+    """Each check with its worst verdict among the members that have weight."""
+    found = {}
+    for name in dict.fromkeys(name for each in fit.sources for name in by_member[each]):
+        own = {each: by_member[each][name] for each in fit.sources if name in by_member[each]}
+        worst = min(own.values(), key=lambda check: _WORST_FIRST.index(check.verdict))
+        alike = {each: check for each, check in own.items() if check.verdict == worst.verdict}
+        tables = {each: check.table for each, check in own.items()}
+        found[name] = replace(
+            worst,
+            sentence=" ".join(f"{each}: {check.sentence}" for each, check in alike.items()),
+            table=pd.concat(tables, names=["model"]).reset_index("model").reset_index(drop=True),
+            caption=f"{next(iter(alike))}: {worst.caption}",
+            numbers={"verdicts": {each: check.verdict for each, check in own.items()}},
+        )
+    return found
+
+
+def _unused(inputs: Inputs) -> set[str]:
+    return set(getattr(inputs, "unused_tables", ()))
+
+
+def ignored_data(fit: Posterior, stock_words: str | None) -> str:
+    """The stock's tables that one model ignores, and the command that would use them."""
+    ignored, stock = _unused(fit.inputs), fit.stock
+    if not ignored:
+        return ""
+    uses = {}
+    for path in sorted(bundled("models").glob("*.toml")):
+        try:
+            uses[path.stem] = ignored - _unused(Inputs(stock, spec.model_for(stock, path.stem)))
+        except InputError:
+            continue
+    said = f"The model ignores the stock's {', '.join(sorted(ignored))}."
+    most = max(map(len, uses.values()), default=0)
+    if not most:
+        return f"{said} No shipped model uses that: it needs a model file of your own."
+    words = stock_words or (stock.name if stock.name in named.catalogue() else "STOCK")
+    best = [name for name, used in uses.items() if len(used) == most]
+    command = f"harpbayes assess {words} {shlex.join(w for n in best for w in ('--model', n))}"
+    return f"{said} To use {'them' if most == len(ignored) else 'more'}: {command}"
+
+
+def _from_checks(by_model: Mapping[str, Mapping[str, Check]]) -> dict[str, list[Limit]]:
+    """Those that predict and fail, others that fail, and those that warn."""
+    found: dict[str, list[Limit]] = {"predictive": [], "fail": [], "warn": []}
+    names = dict.fromkeys([*PREDICTIVE, *(name for each in by_model.values() for name in each)])
+    for name in names:
+        for model, checks in by_model.items():
+            check = checks.get(name)
+            if check is None or check.verdict == "pass":
+                continue
+            title = f"{check.title}, {model}" if model else check.title
+            limit = Limit(check.verdict, f"{title}: {check.sentence}", anchor(model, name))
+            fails_to_predict = name in PREDICTIVE and check.verdict == "fail"
+            found["predictive" if fails_to_predict else check.verdict].append(limit)
+    return found
+
+
+def anchor(model: str, check: str) -> str:
+    return "-".join([*model.split(), check])
+
+
+def _from_advice(advice: Advice) -> list[Limit]:
+    found = []
+    for name, catch in advice.by_scenario.items():
+        if abs(catch - advice.advised) > _NOTABLE * max(catch, advice.advised):
+            text = f"The future matters: with '{name}', the advice would be {catch:,.0f}."
+            found.append(Limit("note", text, "decisions"))
+    if not advice.data_rich:
+        found.append(Limit("note", advice.data_reason, "advice"))
+    if advice.forecast.reference.fell_back:
+        text = "The unhunted equilibrium cannot be told, so N_max stands in for it"
+        text += " in some models." if advice.members else "."
+        found.append(Limit("note", text, "advice"))
+    return found
+
+
+def limits(
+    advice: Advice, by_model: Mapping[str, Mapping[str, Check]], stock_words: str | None
+) -> list[Limit]:
+    """`by_model` holds the checks of each member that has weight, or of "" for one model."""
+    fit: Any = advice.forecast.fit
+    checks, notes = _from_checks(by_model), []
+    if advice.members:
+        notes += [Limit("warn", note, "models") for note in fit.run["notes"] if fit.converged]
+        if len({advice.members[name].zone_name for name in fit.sources}) > 1:
+            text = "The models put the herd in different zones, and the data cannot settle that."
+            notes.append(Limit("warn", text, "models"))
+    elif ignored := ignored_data(fit, stock_words):
+        notes.append(Limit("warn", ignored, "assumptions", whole=True))
+    if not any("hindcast" in each for each in by_model.values()):
+        thin = " There are too few surveys." if data_poor.too_thin(fit.stock) else ""
+        text = f"The power to predict a survey from earlier data was not tested.{thin}"
+        notes.append(Limit("warn", text, "diagnostics"))
+    read = []
+    if count := len(fit.stock.warnings):
+        text = f"Reading the data gave {count} {'warning' if count == 1 else 'warnings'}."
+        read.append(Limit("note", text, "data"))
+    ranked = (checks["predictive"], notes, checks["fail"], _from_advice(advice), checks["warn"])
+    return [limit for group in (*ranked, read) for limit in group]
