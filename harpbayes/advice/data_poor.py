@@ -18,12 +18,19 @@ def survey_years(stock: Stock) -> set[int]:
     return {int(year) for name in ("surveys", "counts") for year in stock.table(name)["year"]}
 
 
+def sample_years(stock: Stock) -> set[int]:
+    """The years in which pregnancy was sampled."""
+    return {int(year) for year in (*stock.pregnancy["year"], *stock.table("fecundity")["year"])}
+
+
 def data_status(stock: Stock, year: int) -> tuple[bool, str]:
     """Whether a stock is data rich in an advice year, and why (Hammill and Stenson 2014)."""
-    surveyed = {y for y in survey_years(stock) if y <= year}
-    sampled = {
-        y for y in (*stock.pregnancy["year"], *stock.table("fecundity")["year"]) if y <= year
-    }
+    return status_of_years(survey_years(stock), sample_years(stock), year)
+
+
+def status_of_years(surveyed: set[int], sampled: set[int], year: int) -> tuple[bool, str]:
+    """The same, from the years with a survey and those with a pregnancy sample."""
+    surveyed, sampled = ({y for y in years if y <= year} for years in (surveyed, sampled))
     recent = sum(year - y <= SURVEY_WINDOW for y in surveyed)
     text = f"{recent} years of the last {SURVEY_WINDOW} have a survey ({SURVEYS_NEEDED} are needed)"
     tests = [(recent >= SURVEYS_NEEDED, text)]

@@ -181,12 +181,16 @@ def _killed_per_landed(hunt: FutureHunt, terms: Terms, years: ProjectedYears) ->
     return vital.killed(each, np.array(hunt.reported)[:, None], loss)
 
 
+def other_landed(hunt: FutureHunt, years: ProjectedYears) -> np.ndarray:
+    """What a hunt outside the quota sets out to land: [year, pups or older, draw]."""
+    landed = hunt.draw(years.random(f"hunt {hunt.source}").random(years.shape))
+    return landed[:, None] * np.array([[hunt.pup_share], [1 - hunt.pup_share]])
+
+
 def _other_kill(others: list[FutureHunt], terms: Terms, years: ProjectedYears) -> np.ndarray:
     kill = np.zeros((years.shape[0], 2, years.shape[1]))
     for hunt in others:
-        landed = hunt.draw(years.random(f"hunt {hunt.source}").random(years.shape))
-        mix = np.array([[hunt.pup_share], [1 - hunt.pup_share]])
-        kill += landed[:, None] * mix * _killed_per_landed(hunt, terms, years)
+        kill += other_landed(hunt, years) * _killed_per_landed(hunt, terms, years)
         extra = "" if hunt.source in years.fit.stock.sources else "; NOT a source of the stock"
         text = f"{hunt.describe_catch()}; {hunt.describe()}"
         years.assumed[f"{hunt.source} catch"] = text, hunt.origin + extra

@@ -121,5 +121,9 @@ def models(arguments: Namespace) -> int:
     return _shipped(arguments.name, bundled("models"), "model")
 
 
+def strategies(arguments: Namespace) -> int:
+    return _shipped(arguments.name, bundled("data", "strategies"), "strategies file")
+
+
 def plans(arguments: Namespace) -> int:
     return _shipped(arguments.name, bundled("data", "plans"), "plans file")

@@ -271,9 +271,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     calibrate.add_argument("--fits", type=int, default=200, metavar="N", help="default: 200")
 
+    _evaluate_command(top)
+
     _data_commands(_command(top, "data", "data:stocks", "list, show, export or fetch stocks"))
     _cache_commands(_command(top, "cache", "data:show_cache", "show or clear what is cached"))
-    for kind in ("models", "plans"):
+    for kind in ("models", "plans", "strategies"):
         shipped = _command(
             top, kind, f"data:{kind}", f"list the shipped {kind}, or print one to copy"
         )
@@ -289,6 +291,23 @@ def build_parser() -> argparse.ArgumentParser:
     validate.add_argument("--out", metavar="DIR", help="also write the table here")
     validate.add_argument("--force", **_FLAGS["force"])
     return parser
+
+
+def _evaluate_command(top: Any) -> None:
+    about = "test harvest rules in a closed loop"
+    flags = ("member", "plans", *_RUN, "workers", "scheduler")
+    parser = _command(top, "evaluate", "evaluation:evaluate", about, *flags)
+    parser.add_argument(
+        "fits", nargs="+", metavar="FIT", help="the true herds: a fit.nc, or its folder"
+    )
+    parser.add_argument(
+        "--strategies", metavar="NAME|FILE", help="see 'harpbayes strategies' (default: default)"
+    )
+    parser.add_argument("--replicates", type=int, metavar="N", help="true herds (default: 200)")
+    parser.add_argument("--years", type=int, metavar="N", help="years to manage (default: 30)")
+    parser.add_argument(
+        "--verify", type=int, metavar="N", help="repeat the last refit of N replicates in full"
+    )
 
 
 def _cache_commands(parser: argparse.ArgumentParser) -> None:

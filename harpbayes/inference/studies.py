@@ -36,10 +36,20 @@ class Study:
         if self.workers is not None and not 0 <= self.workers <= 1024:
             raise InputError(f"workers: {self.workers} will not do. Give 0 to 1024.")
 
-    def map(self, what: str, task: Callable[..., Any], jobs: Sequence[Mapping]) -> list[Any]:
-        """task(**job) for each job. Jobs and results are plain JSON values."""
+    def map(
+        self,
+        what: str,
+        task: Callable[..., Any],
+        jobs: Sequence[Mapping],
+        keys: Sequence[Any] | None = None,
+    ) -> list[Any]:
+        """task(**job) for each job. Jobs and results are plain JSON values.
+
+        Jobs that hold other things need `keys`: a JSON value for each, which settles its result.
+        """
         texts = [
-            json.dumps([cache.source_key(), task.__qualname__, job], sort_keys=True) for job in jobs
+            json.dumps([cache.source_key(), task.__qualname__, key], sort_keys=True)
+            for key in (jobs if keys is None else keys)
         ]
         names = [f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.json" for text in texts]
         results = {}

@@ -48,8 +48,9 @@ def _shown(picture: pictures.Picture, caption: str) -> str:
     return Markup('<img src="{}" alt="{}">').format(Markup(picture.source), caption)
 
 
-def render(contents: Contents) -> str:
-    advice, draws, captions = contents.advice, list[Callable[[], Any]](), list[str]()
+def filled(template: str, **values: Any) -> str:
+    """A template's page, with each figure that it asks for through `picture` drawn in."""
+    draws, captions = list[Callable[[], Any]](), list[str]()
 
     def picture(caption: str, draw: Callable[..., Any], *arguments: Any, **options: Any) -> Markup:
         """A numbered figure, which is drawn later with all the others."""
@@ -58,30 +59,31 @@ def render(contents: Contents) -> str:
         frame = f"<figure>{_GAP}<figcaption><b>Figure {len(draws)}.</b> {{}}</figcaption></figure>"
         return Markup(frame).format(captions[-1])
 
-    fits = {name: one.fit for name, one in advice.forecast.members.items()}
-    missing = [name for name, fit in fits.items() if record.predicts(fit) is False]
-    html = (
-        _environment()
-        .get_template("report.html.jinja")
-        .render(
-            contents=contents,
-            advice=advice,
-            checks=contents.checks,
-            fit=contents.fit,
-            members=fits,
-            plans=advice.forecast.plans,
-            departures=rule.departures(advice.forecast),
-            decisions=cells.decisions(advice),
-            cross_risk=None
-            if advice.cross_risk is None
-            else cells.cross_risk(advice.cross_risk, missing),
-            anchor=trust.anchor,
-            figures=figures,
-            picture=picture,
-        )
-    )
+    html = _environment().get_template(template).render(values, picture=picture)
     shown = map(str, map(_shown, pictures.drawn(draws), captions))
     return "".join(chain(*zip(html.split(_GAP), [*shown, ""], strict=True)))
+
+
+def render(contents: Contents) -> str:
+    advice = contents.advice
+    fits = {name: one.fit for name, one in advice.forecast.members.items()}
+    missing = [name for name, fit in fits.items() if record.predicts(fit) is False]
+    return filled(
+        "report.html.jinja",
+        contents=contents,
+        advice=advice,
+        checks=contents.checks,
+        fit=contents.fit,
+        members=fits,
+        plans=advice.forecast.plans,
+        departures=rule.departures(advice.forecast),
+        decisions=cells.decisions(advice),
+        cross_risk=None
+        if advice.cross_risk is None
+        else cells.cross_risk(advice.cross_risk, missing),
+        anchor=trust.anchor,
+        figures=figures,
+    )
 
 
 def write(contents: Contents, path: PathLike) -> None:
