@@ -24,8 +24,6 @@ from harpbayes.dynamics.step import TINY, grow_older, with_births
 MOST_CROWDING = 30.0
 # A hunt that is asked for more seals than there are stops here, with over 99% of them dead.
 MOST_HUNTING = 5.0
-# Years past the plus group's age that count toward the stable ages.
-_TAIL = 30
 
 
 class Herd(NamedTuple):
@@ -59,13 +57,17 @@ def births(older: Array, pregnancy: Array, herd: Herd, xp: Any = np) -> tuple[Ar
     return with_births(older, rates, herd.first_age, herd.pups_per_pregnancy, xp), rates
 
 
+def _natural_hazard(D: Array, herd: Herd, xp: Any) -> Array:
+    return herd.natural * xp.exp(D * herd.sensitivity)
+
+
 def other_hazards(
     numbers: Array, pup_hazard: Array, ice_hazard: Array, herd: Herd, xp: Any = np
 ) -> Array:
     """The hazard at each age from all causes but the hunt."""
     D = pressure(numbers[1:].sum(axis=0), herd.phi_survival, herd.theta_survival, xp)
     pups = pup_hazard * xp.exp(D) + ice_hazard
-    return xp.concatenate([pups[None], herd.natural * xp.exp(D * herd.sensitivity)])
+    return xp.concatenate([pups[None], _natural_hazard(D, herd, xp)])
 
 
 def killed(numbers: Array, other: Array, hunting: Array, xp: Any = np) -> Array:
@@ -85,22 +87,14 @@ def next_year(
     return grow_older(numbers * xp.exp(-hazard), xp), xp.stack([pups, older])
 
 
-def stable_ages(hazard: Array, fertility: Array, oldest: int, xp: Any = np) -> tuple[Array, Array]:
-    """The stable shares of ages 1+, and the yearly growth, under constant rates by age from 0.
+def stable_ages(older: Array, hunting: Array, herd: Herd, xp: Any = np) -> Array:
+    """The shares of ages 1+ in a herd of this size, if as many yearlings join it each year.
 
-    The growth solves the Euler-Lotka equation. Its logarithm is nearly linear in the log growth,
-    so a few of Newton's steps are enough.
+    A herd that had always shrunk as fast as its present crowding implies would be nearly all old
+    seals, so the pups' rates play no part.
     """
-    ages = np.arange(1, oldest + _TAIL + 1)
-    lived = np.minimum(np.arange(oldest + _TAIL), oldest)
-    # A herd that cannot live still needs ages to start from.
-    log_survivors = -xp.cumsum(xp.minimum(hazard, 3.0)[lived])
-    pups_each = fertility[np.minimum(ages, oldest)] + TINY
-    log_growth = 0.0
-    for _ in range(3):
-        offspring = xp.exp(log_survivors - log_growth * ages) * pups_each
-        total = offspring.sum()
-        log_growth = log_growth + xp.log(total) * total / (offspring * ages).sum()
-    numbers = xp.exp(log_survivors - log_growth * ages)
-    shares = xp.concatenate([numbers[: oldest - 1], numbers[oldest - 1 :].sum()[None]])
-    return shares / shares.sum(), xp.exp(log_growth)
+    D = pressure(older, herd.phi_survival, herd.theta_survival, xp)
+    hazard = _natural_hazard(D, herd, xp) + hunting
+    survivors = xp.exp(-xp.concatenate([np.zeros(1), xp.cumsum(hazard[:-1])]))
+    numbers = xp.concatenate([survivors[:-1], survivors[-1:] / (1.0 - xp.exp(-hazard[-1:]))])
+    return numbers / numbers.sum()

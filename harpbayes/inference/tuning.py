@@ -20,6 +20,8 @@ _FALL = 12.5
 # The anchor stops at the survey that brings this share of all that is known of the starting size.
 # Later ones cost more years of solving than they save.
 _INFORMATION = 0.8
+# Where the search starts: a logit of adult pregnancy, and a log of the pups' hazard.
+_USUAL_LEVELS = {"b1": 1.0, "a1": -1.0}
 
 
 def _differences(geometry: Geometry, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,6 +96,9 @@ class Tuning:
         geometry = self.geometry
         found = self.derived(geometry.values(point), "posterior")["posterior"]
         usual = np.quantile(found["population"], 0.8)
+        if geometry.levels:
+            usual = np.exp(np.log(found["numbers"][self.rows, 1:].sum(axis=1)).mean())
+        geometry.set({"usual herd": usual})
         for name, power in geometry.crowdings:
             pivot = usual if name == "K" else 1e6 / usual
             # In the unconstrained units of its prior.
@@ -140,6 +145,8 @@ class Tuning:
             scatter[at] = name in self.inputs.spec.free and name != geometry.anchored
         for rv in geometry.effects:
             centre[self.slices[rv.name]] = 0.0
+        for name in geometry.levels:
+            centre[self.slices[name]] = _USUAL_LEVELS[name]
         if geometry.anchored:
             centre[self.slices[geometry.anchored]] = 0.0
             size = self.inputs.spec.priors[geometry.anchored].distribution(POSITIVE).median()

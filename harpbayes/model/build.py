@@ -51,7 +51,7 @@ def build(inputs: Inputs) -> pm.Model:
             part.yearly(terms, years)
         pregnancy.add_yearly_effect(terms, years)
         if terms.ice_survival is None:
-            given = inputs.stock.ice_survival[inputs.years]
+            given = inputs.stock.ice_survival.reindex(inputs.years, fill_value=1.0)
             terms.ice_survival = years.data("given_ice_survival", given, "year")
         years.record("ice_survival", terms.ice_survival, "year")
 

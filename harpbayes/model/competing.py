@@ -29,7 +29,7 @@ def course(terms: Terms, years: FittedYears) -> list[Any]:
         start=None,
         pregnancy=pt.sigmoid(logit_rates + terms.pregnancy_change[:, None]),
         # A year with no catch had no hunt.
-        kill=pt.exp(pt.stack(log_hunting, axis=1)) * (inputs.kill > 0),
+        kill=pt.exp(pt.stack(log_hunting, axis=1)) * inputs.hunted,
         pup_hazard=years.record("pup_mortality", pup_hazard, "year"),
         ice_hazard=vital.hazard_of(terms.ice_survival, pt),
         natural=years.record("mortality", natural[1:], "older_age"),
@@ -37,28 +37,18 @@ def course(terms: Terms, years: FittedYears) -> list[Any]:
         pups_per_pregnancy=terms.pups_per_pregnancy,
         **vital.crowding_of_hazards(given, inputs.ages, pt),
     )
-    start = _stable_start(years, herd, natural[0], pt.sigmoid(logit_rates)) * terms.start_by_age
+    start = _stable_start(years, herd) * terms.start_by_age
     numbers, rates, kill = scan.trajectory(herd._replace(start=start))
     _observe_catches(years, years.record("kill", kill, "year", "age_group"))
     return [numbers, rates]
 
 
-def _stable_start(years: FittedYears, herd: hazards.Herd, pup_hazard: Any, usual: Any) -> Any:
-    """N_start seals in the stable ages of an average year, a year before the first."""
+def _stable_start(years: FittedYears, herd: hazards.Herd) -> Any:
+    """N_start seals in the ages of a herd that keeps its size, under an average hunt."""
     inputs, given = years.inputs, years.parameter
-    # Only the total matters for the crowding.
-    numbers, rates = hazards.births(
-        given("N_start") / inputs.oldest * np.ones(inputs.oldest), usual, herd, pt
-    )
-    hazard = hazards.other_hazards(numbers, pup_hazard, herd.ice_hazard[0], herd, pt)
-    hunting = pt.exp(pt.stack([given(f"hunt_{group}") for group in _GROUPS]))
-    hunting = (hunting * (inputs.kill[0] > 0))[np.minimum(inputs.ages, 1)]
-    by_age = inputs.ages - inputs.first_age
-    fertility = herd.pups_per_pregnancy * rates[by_age.clip(0, len(inputs.classes) - 1)]
-    shares, growth = hazards.stable_ages(
-        hazard + hunting, fertility * (by_age >= 0), inputs.oldest, pt
-    )
-    return pt.concatenate([np.zeros(1), given("N_start") * growth * shares])
+    hunting = pt.exp(given("hunt_older")) * inputs.hunted[0, 1]
+    shares = hazards.stable_ages(given("N_start"), hunting, herd, pt)
+    return pt.concatenate([np.zeros(1), given("N_start") * shares])
 
 
 def _observe_catches(years: FittedYears, kill: Any) -> None:

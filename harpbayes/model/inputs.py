@@ -84,7 +84,8 @@ class Inputs:
         years = self.stock.years
         if self.spec.structure.start == "pup-catch":
             return years[years >= self.stock.table("pregnancy")["year"].min()]
-        return years
+        # Hazards need no catch, so DFO starts in the year before the first, which has a survey.
+        return np.r_[years[0] - 1, years] if self.spec.competing else years
 
     @cached_property
     def classes(self) -> np.ndarray:
@@ -116,8 +117,8 @@ class Inputs:
     @cached_property
     def surveys(self) -> pd.DataFrame:
         """With the SEs that the model uses."""
-        table = self.stock.surveys
-        table = table[table["year"] >= self.years[0]]
+        table = self.stock.tables.get("surveys", self.stock.surveys)
+        table = table[table["year"].between(self.years[0], self.years[-1])]
         se = table["se"] * self.se_multiplier(table["year"])
         if (most := self.spec.structure.survey_max_cv) is not None:
             se = np.minimum(se, most * table["pups"])
@@ -184,16 +185,17 @@ class Inputs:
     @cached_property
     def landed(self) -> np.ndarray:
         """[year, source, pups or older]."""
-        return self._by_source("pups", "older")
+        return self._by_source(["pups", "older"], 0.0)
 
     @cached_property
     def reported(self) -> np.ndarray:
         """The share of the kill that is reported, shaped like `landed`."""
-        return self._by_source("reported_pups", "reported_older")
+        return self._by_source(["reported_pups", "reported_older"], 1.0)
 
-    def _by_source(self, *columns: str) -> np.ndarray:
-        table = self.stock.removals.sort_values(["year", "source"])[list(columns)].to_numpy()
-        return table.reshape(-1, len(self.stock.sources), 2)[-len(self.years) :]
+    def _by_source(self, columns: list[str], before_the_first: float) -> np.ndarray:
+        table = self.stock.removals.sort_values(["year", "source"])[columns].to_numpy()
+        by_year = table.reshape(-1, len(self.stock.sources), 2)
+        return np.vstack([np.full_like(by_year[:1], before_the_first), by_year])[-len(self.years) :]
 
     @cached_property
     def killed_at_age(self) -> np.ndarray:
@@ -211,6 +213,11 @@ class Inputs:
         if self.by_age:
             return fold(self.killed_at_age, self.oldest)[-len(self.years) :]
         return (self.landed / self.reported).sum(axis=1)
+
+    @property
+    def hunted(self) -> np.ndarray:
+        """[year, pups or older]. A year before the first catch is taken to be like the next."""
+        return self.kill[np.maximum(self.years, self.stock.years[0]) - self.years[0]] > 0
 
     @cached_property
     def cohorts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -256,6 +263,11 @@ class Inputs:
             found.append(
                 f"The model starts in {self.years[0]}, with the pregnancy rates. Earlier catches "
                 "set the starting ages, and earlier surveys are not used."
+            )
+        if self.years[0] < self.stock.years[0]:
+            found.append(
+                f"The model starts in {self.years[0]}, a year before the catches, with stable ages "
+                "and an unrecorded hunt like that of any other year."
             )
         if structure.survey_se_doubled is not None:
             first, last = structure.survey_se_doubled

@@ -10,7 +10,7 @@ from harpbayes.dynamics.arrays import Array
 from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 
 # The age of the lowest hazard in DFO's 2023 model.
-_PRIME_AGE = 10
+PRIME_AGE = 10
 
 
 def split(mortality: Array, hunt: str, xp: Any = np) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ def share_mature(classes: np.ndarray, first_birth: Array, spread: Array, xp: Any
 
 def natural_hazard(ages: np.ndarray, a0: Array, a1: Array, a2: Array, xp: Any = np) -> Array:
     """DFO's: exp(-7 + a0 + a1 max(0, 10 - age) + a2 max(0, age - 10)^2), before crowding."""
-    youth, old_age = np.maximum(_PRIME_AGE - ages, 0), np.maximum(ages - _PRIME_AGE, 0)
+    youth, old_age = np.maximum(PRIME_AGE - ages, 0), np.maximum(ages - PRIME_AGE, 0)
     # No seal outlives the cap, and wide priors would overflow without it.
     return xp.exp(xp.minimum(LEAST_LOG_HAZARD + a0 + a1 * youth + a2 * old_age**2, 50.0))
 

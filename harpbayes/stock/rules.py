@@ -202,11 +202,13 @@ def every_area(whelping: Rows, log: Log) -> None:
 
 
 def outside_years(name: str, rows: Rows, span: range, log: Log) -> None:
-    # Pregnancy follows the climate of the year before.
-    first = span[0] - 1 if name == "climate" else span[0]
-    if outside := [row for row in rows if not first <= row["year"] <= span[-1]]:
+    # A year's pregnancy may follow last year's climate, and its pups the next year's.
+    first, last = (span[0] - 1, span[-1] + 1) if name == "climate" else (span[0], span[-1])
+    if outside := [row for row in rows if not first <= row["year"] <= last]:
+        early = name == "surveys" and any(row["year"] == first - 1 for row in outside)
+        but = f" Only dfo-2023 and its like start in {first - 1}, and use that." if early else ""
         log.warn(
             outside[0].place,
             f"{name} for {display.years(row['year'] for row in outside)}: outside the modelled "
-            f"years ({span[0]} to {span[-1]}, those with catches), so not used.",
+            f"years ({span[0]} to {span[-1]}, those with catches), so not used.{but}",
         )
