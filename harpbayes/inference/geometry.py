@@ -13,15 +13,12 @@
 3. Bends. A parameter with a wall on one side and a long tail on the other, as K has on thin data,
    is moved in steps that shorten toward the wall.
 4. Crowding. When theta is free, the data fix (N / K)^theta at the herd's usual size far better
-   than K, so log(K / N) is moved in units of 1 / theta. DFO's phi is 1 / K in this.
-5. Levels. With competing hazards, the data fix pregnancy and the pups' hazard at the herd's
-   usual size, crowding included. Those levels are moved in place of b1 and a1.
-6. Rotation. The strongest correlations are taken out, and nutpie adapts the rest.
+   than K, so log(K / N) is moved in units of 1 / theta. With competing hazards, see levels.py.
+5. Rotation. The strongest correlations are taken out, and nutpie adapts the rest.
 
 tuning.py chooses the settings of each.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,23 +27,17 @@ from pytensor.tensor.random.basic import NormalRV
 
 from harpbayes.dynamics import fused, kernel
 from harpbayes.dynamics.scan import Years
-from harpbayes.inference import machine
+from harpbayes.inference import levels, machine
 from harpbayes.inference.graphs import Layout
 from harpbayes.inference.tape import Cells, Tape
 from harpbayes.inference.tracing import Tracer
-from harpbayes.model import rough, vital
+from harpbayes.model import rough
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import SCALES
-from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 
 # A fixed number, so that a gradient's cost grows only in step with the years.
 MOST_DIRECTIONS = 48
-# Each crowding's scale and its power.
-_CROWDINGS = (("K", "theta"), ("phiS", "thetaS"), ("phiF", "thetaF"))
-# How many times each counts in its level.
-_LEVELS = {"b1": 1, "a1": vital.PRIME_AGE}
-_SHARPNESS = 3.0
 
 
 class Geometry:
@@ -58,13 +49,10 @@ class Geometry:
         # Hazards scale with the herd, so there the starting size makes no ridge.
         self.anchored = scale if scale in layout.slices and not inputs.spec.competing else None
         self.effects = [rv for rv in model.free_RVs if self._is_effect(rv)]
-        self.crowdings = [
-            pair
-            for pair in _CROWDINGS
-            if set(pair) <= set(layout.slices)
-            and inputs.spec.priors[pair[0]].prior in ("lognormal", "halfcauchy")
-        ]
-        self.levels = [name for name in _LEVELS if self._is_positive(name, inputs)]
+        self.pivoted = {"K", "theta"} <= set(layout.slices) and (
+            inputs.spec.priors["K"].prior == "lognormal"
+        )
+        self.levels = levels.moved(inputs.spec)
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
         self._tape = tape = Tape(self.size)
         self._cells, self._values = dict[str, Cells](), dict[str, np.ndarray]()
@@ -79,25 +67,22 @@ class Geometry:
         values = layout.split(centre + tape.join([bent, offset[self.singles :]]))
         tracer = layout.tracer(tape, np.zeros(self.size))
         late = [self.anchored, *(rv.name for rv in self.effects), *self.levels]
-        late += [name for name, _ in self.crowdings]
+        late += ["K"] if self.pivoted else []
         layout.give(tracer, {name: each for name, each in values.items() if name not in late})
 
-        for name, power in self.crowdings:
-            pivot, usual, on = (
-                self._setting(f"{name} {key}", start, ())
-                for key, start in (("pivot", 0), ("power", 1), ("on", 0))
-            )
-            log_unit = on * np.log(usual / tracer(model[power]))
-            values[name] = pivot + (values[name] - pivot) * np.exp(log_unit)
-            log_jacobian += log_unit
-            layout.give(tracer, {name: values[name]})
         usual_herd = self._setting("usual herd", rough.sizes(inputs.stock)["largest herd"] / 2, ())
-        for name in self.levels:
-            values[name], log_slope = _from_level(
-                name, values[name], lambda other: tracer(model[other]), usual_herd
+        if self.pivoted:
+            unit = (self._setting("usual theta", 1.0, ()) / tracer(model["theta"])) ** (
+                self._setting("pivoted", 0.0, ())
             )
+            values["K"] = np.log(usual_herd) + (values["K"] - np.log(usual_herd)) * unit
+            log_jacobian += np.log(unit)
+            layout.give(tracer, {"K": values["K"]})
+        if self.levels:
+            found, log_slope = levels.parameters(inputs.spec, values, usual_herd)
+            values |= {name: layout.unconstrained(tracer, name, found[name]) for name in found}
             log_jacobian += log_slope
-            layout.give(tracer, {name: values[name]})
+            layout.give(tracer, {name: values[name] for name in found})
         tau, shift = (layout.split(self._setting(name, 0.0)) for name in ("tau", "shift"))
         for rv in self.effects:
             prior = map(tracer, rv.owner.op.dist_params(rv.owner))
@@ -118,7 +103,7 @@ class Geometry:
             # A weight of 0 leaves an observation out.
             each = layout.log_density(tracer, rv)
             terms.append(self._setting(f"weight of {rv.name}", 1.0, each.shape) * each)
-        logp = tape.join([*terms, log_jacobian, layout.log_jacobian(tracer)]).sum()
+        logp = tape.join([*terms, log_jacobian, layout.log_jacobian(tracer, self.levels)]).sum()
         self.function = tape.finish([logp, *values.values()], gradient=True)
 
     def _setting(self, name: str, start: float, shape: tuple | None = None) -> Cells:
@@ -130,10 +115,6 @@ class Geometry:
         width = self._setting("bend_width", 1.0, offset.shape)
         reach = np.sqrt(width**2 + offset**2)
         return offset + bend * (reach - width), np.log1p(bend * offset / reach).sum()
-
-    def _is_positive(self, name: str, inputs: Inputs) -> bool:
-        """Whether it is estimated, and may be any number above zero."""
-        return name in self.layout.slices and inputs.spec.priors[name].span() in (None, (0, np.inf))
 
     def _is_effect(self, rv: Any) -> bool:
         model = self.layout.model
@@ -165,7 +146,7 @@ class Geometry:
             edge = 0.02 * (high - low)
             above = [tape.apply(machine.SOFTPLUS, (size - end) / edge) for end in (low, high)]
             size = low + edge * np.minimum(np.maximum(above[0] - above[1], 1e-3), 50 - 1e-3)
-        return given(size, [model.rvs_to_transforms[scale].forward(scale, *scale.owner.inputs)])[0]
+        return self.layout.unconstrained(tracer, name, size)
 
     def set(self, settings: dict[str, Any]) -> None:
         """By name. "aim" is that of `kernel.solve`, and "rotation" is directions and stretches."""
@@ -194,19 +175,6 @@ class Geometry:
         """The model's own unconstrained values at [..., coordinate]."""
         flat = self.function.rows(points.reshape(-1, self.size), 2 * self.size)[1]
         return flat[:, self.size :].reshape(points.shape)
-
-
-def _from_level(
-    name: str, level: Cells, given: Callable[[str], Any], usual_herd: Cells
-) -> tuple[Cells, Any]:
-    """log b1 or log a1, and the log of its slope in the level. A softplus keeps it above zero."""
-    if name == "b1":
-        wanted = level + (given("phiF") * usual_herd / 1e6) ** given("thetaF")
-    else:
-        crowding = (given("phiS") * usual_herd / 1e6) ** given("thetaS")
-        wanted = level - LEAST_LOG_HAZARD - given("a0") - crowding
-    above, below = (level.tape.apply(machine.SOFTPLUS, s * _SHARPNESS * wanted) for s in (1, -1))
-    return np.log(above / _SHARPNESS / _LEVELS[name]), np.log(_SHARPNESS / above) - below
 
 
 def _centred(z: Cells, tau: Cells, shift: Cells, mean: Any, sd: Any) -> tuple[Cells, Any]:

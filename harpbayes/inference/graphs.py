@@ -1,7 +1,7 @@
 """A PyMC model as functions of one flat vector."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -25,12 +25,12 @@ class Layout:
         self.variables = sorted(model.free_RVs, key=lambda rv: rv.ndim > 0)
         # What each random variable stands for, in terms of the unconstrained values and the data.
         self._meanings = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
-        self._jacobians = []
+        self._jacobians = {}
         for rv in self.variables:
             if (transform := model.rvs_to_transforms.get(rv)) is not None:
                 value = model.rvs_to_values[rv]
                 self._meanings[rv] = transform.backward(value, *rv.owner.inputs)
-                self._jacobians.append(transform.log_jac_det(value, *rv.owner.inputs))
+                self._jacobians[rv.name] = transform.log_jac_det(value, *rv.owner.inputs)
         values = self._usual_values()
         self.usual = np.concatenate([np.ravel(value) for value in values])
         self.size = len(self.usual)
@@ -69,8 +69,14 @@ class Layout:
         """Of each element of a random variable or a potential, without any Jacobian."""
         return tracer(self._log_densities[variable])
 
-    def log_jacobian(self, tracer: Tracer) -> Any:
-        return sum(tracer(each).sum() for each in self._jacobians)
+    def log_jacobian(self, tracer: Tracer, without: Collection[str] = ()) -> Any:
+        return sum(tracer(each).sum() for n, each in self._jacobians.items() if n not in without)
+
+    def unconstrained(self, tracer: Tracer, name: str, value: Any) -> Any:
+        """The unconstrained value that stands for this value of a variable."""
+        rv = self.model[name]
+        forward = self.model.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs)
+        return tracer.given({rv: value})(forward)
 
     def prior_draws(
         self, count: int, rng: np.random.Generator, given: Mapping[str, Any] | None = None

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from harpbayes.base.errors import InputError
+from harpbayes.inference import levels
 from harpbayes.inference.geometry import MOST_DIRECTIONS, Geometry
 from harpbayes.inference.graphs import Derived
 from harpbayes.model.inputs import Inputs
@@ -20,8 +21,6 @@ _FALL = 12.5
 # The anchor stops at the survey that brings this share of all that is known of the starting size.
 # Later ones cost more years of solving than they save.
 _INFORMATION = 0.8
-# Where the search starts: a logit of adult pregnancy, and a log of the pups' hazard.
-_USUAL_LEVELS = {"b1": 1.0, "a1": -1.0}
 
 
 def _differences(geometry: Geometry, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -92,19 +91,18 @@ class Tuning:
         return _climb(geometry, self._centred(point)) if geometry.effects else point
 
     def _pivot(self, point: np.ndarray) -> np.ndarray:
-        """Turn each crowding about the herd's usual size."""
+        """Turn the crowding about the herd's usual size."""
         geometry = self.geometry
         found = self.derived(geometry.values(point), "posterior")["posterior"]
-        usual = np.quantile(found["population"], 0.8)
-        if geometry.levels:
-            usual = np.exp(np.log(found["numbers"][self.rows, 1:].sum(axis=1)).mean())
-        geometry.set({"usual herd": usual})
-        for name, power in geometry.crowdings:
-            pivot = usual if name == "K" else 1e6 / usual
-            # In the unconstrained units of its prior.
-            pivot = geometry.values(point)[self.slices[name]][0] + np.log(pivot / found[name])
-            geometry.set({f"{name} pivot": pivot, f"{name} power": found[power], f"{name} on": 1})
-        return _climb(geometry, point) if geometry.crowdings else point
+        if geometry.pivoted:
+            usual = np.quantile(found["population"], 0.8)
+            geometry.set({"usual herd": usual, "usual theta": found["theta"], "pivoted": 1})
+        elif geometry.levels:
+            older = found["numbers"][self.rows, 1:].sum(axis=1)
+            geometry.set({"usual herd": np.exp(np.log(older).mean())})
+        else:
+            return point
+        return _climb(geometry, point)
 
     def _rotate(self, hessian: np.ndarray) -> np.ndarray:
         scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 0.1))
@@ -146,7 +144,7 @@ class Tuning:
         for rv in geometry.effects:
             centre[self.slices[rv.name]] = 0.0
         for name in geometry.levels:
-            centre[self.slices[name]] = _USUAL_LEVELS[name]
+            centre[self.slices[name]] = levels.USUAL[name]
         if geometry.anchored:
             centre[self.slices[geometry.anchored]] = 0.0
             size = self.inputs.spec.priors[geometry.anchored].distribution(POSITIVE).median()

@@ -1,0 +1,82 @@
+"""The sampler's coordinates for the crowding of a model with competing hazards.
+
+In DFO's parameters the posterior is a pair of thin, curved ridges. What the data fix is pregnancy
+and the pups' hazard at the herd's usual size N, and how steeply each changes there. So with
+D = (phi N)^theta, the sampler moves these levels:
+
+    logit of adult pregnancy = b1 - D                in place of b1, and log D in place of phiF
+    log of the pups' hazard  = -7 + a0 + 10 a1 + D   in place of phiS
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from harpbayes.inference import machine
+from harpbayes.inference.tape import Cells
+from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
+from harpbayes.model.spec import ModelSpec
+from harpbayes.model.vital import PRIME_AGE
+
+_PREGNANCY, _PUPS = ("b1", "phiF", "thetaF"), ("a0", "a1", "phiS", "thetaS")
+# Coordinates at which the search for the mode begins.
+USUAL = {"b1": 1.0, "phiF": 0.0, "thetaF": 0.0, "a0": 1.0, "a1": 1.0, "phiS": -1.0, "thetaS": -1.0}
+# A number above about 1 / this is moved in even steps, and a smaller one in shrinking steps.
+_SHARPNESS = 2.0
+
+
+def _upper(spec: ModelSpec, name: str) -> float:
+    """The parameter's upper bound, or NaN unless it is estimated and may be as low as zero."""
+    low, high = spec.priors[name].span() or (0.0, np.inf)
+    return high if low == 0 and name in spec.free else np.nan
+
+
+def moved(spec: ModelSpec) -> list[str]:
+    """The parameters whose priors allow these coordinates."""
+    found: list[str] = []
+    for *terms, phi, theta in (_PREGNANCY, _PUPS) if spec.competing else ():
+        unbounded = all(_upper(spec, name) == np.inf for name in terms)
+        if unbounded and _upper(spec, phi) > 0 and _upper(spec, theta) > 0:
+            found += [*terms, phi, theta]
+    return found
+
+
+def parameters(
+    spec: ModelSpec, coordinates: Mapping[str, Cells], usual_herd: Cells
+) -> tuple[dict[str, Any], Any]:
+    """The parameters that are `moved`, and the log Jacobian from the coordinates to them."""
+    found, log_slopes = dict[str, Any](), list[Any]()
+
+    def positive(number: Cells) -> Any:
+        above, below = (
+            number.tape.apply(machine.SOFTPLUS, sign * _SHARPNESS * number) for sign in (1, -1)
+        )
+        log_slopes.append(-below)
+        return above / _SHARPNESS
+
+    def crowding(D: Any, phi: str, theta: str) -> None:
+        most_phi, most_theta = _upper(spec, phi), _upper(spec, theta)
+        # Any size gives valid coordinates, so long as phi can make up for it.
+        log_millions = np.log(np.maximum(usual_herd / 1e6, np.e / most_phi))
+        # With a smaller theta, only a phi past its bound would give this D.
+        least = np.maximum(np.log(D) / (np.log(most_phi) + log_millions), 0.0)
+        rise = np.exp(coordinates[theta])
+        share = (1 - least / most_theta) / (1 + rise / most_theta)
+        found[theta] = least + rise * share
+        found[phi] = np.exp(np.log(D) / found[theta] - log_millions)
+        log_slopes.append(np.log(rise * share / (1 + rise / most_theta)))
+        log_slopes.append(np.log(found[phi] / (found[theta] * D)))
+
+    if "b1" in moved(spec):
+        D = np.exp(coordinates["phiF"])
+        log_slopes.append(coordinates["phiF"])
+        found["b1"] = positive(coordinates["b1"] + D)
+        crowding(D, "phiF", "thetaF")
+    if "a0" in moved(spec):
+        found["a0"], youth = positive(coordinates["a0"]), positive(coordinates["a1"])
+        found["a1"] = youth / PRIME_AGE
+        log_slopes.append(-np.log(PRIME_AGE))
+        D = positive(coordinates["phiS"] - LEAST_LOG_HAZARD - found["a0"] - youth)
+        crowding(D, "phiS", "thetaS")
+    return found, sum(log_slopes)
