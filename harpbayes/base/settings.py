@@ -21,6 +21,8 @@ else:
     ModelMetaclass = type(pydantic.BaseModel)
 
 FORMAT = 1
+# What pydantic puts in a key's path to say which of several types it tried.
+_NO_KEY = re.compile(r"\[key\]|str|constrained-\w+|(tuple|dict|literal|function-\w+)\[.*\]")
 
 
 def _known_format(number: int) -> int:
@@ -102,7 +104,10 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
             )
             warnings.warn(warning, DataWarning, stacklevel=2)
         try:
-            keys = tomllib.loads(text)
+            # Text that is copied from a web page has no-break spaces.
+            keys = tomllib.loads(
+                re.sub(r"(?m)^[^\"'#\n]*", lambda m: m[0].replace("\xa0", " "), text)
+            )
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
                 f"{path}: {error}. Write it as TOML: text in straight quotes, and numbers with a "
@@ -169,5 +174,5 @@ def _explain(kind: type, error: Any, origin: str, text: str) -> list[str]:
         whats = [f"{repr(error['input'])[:60]} will not do. {wanted}."]
     line = _line(text, place) if text else None
     where = origin + (f", line {line}" if line else "")
-    key = ".".join(str(part) for part in place if part != "[key]")
+    key = ".".join(str(part) for part in place if not _NO_KEY.fullmatch(str(part)))
     return [f"{where}: {key + ': ' if key else ''}{what}" for what in whats]

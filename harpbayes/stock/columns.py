@@ -64,7 +64,7 @@ def value(cell: Any, kind: Kind, mark: str | None = None, multiplier: float | No
             )
         return found
     if kind == "text":
-        return " ".join(str(cell).casefold().split())
+        return " ".join(numerals.half_width(str(cell)).casefold().split())
     if kind == "age" and (plus := _PLUS.fullmatch(str(cell))):
         cell = plus[1]
     if kind == "year" and isinstance(cell, str):

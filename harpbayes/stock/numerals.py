@@ -19,9 +19,14 @@ _FORMS = {
 }
 
 
+def half_width(text: str) -> str:
+    """Full-width digits and letters as ordinary ones."""
+    return text.translate(_FULL_WIDTH)
+
+
 def _bare(text: str) -> tuple[float, str]:
     """Split off the sign, and close up groups parted by spaces."""
-    signed = re.fullmatch(r"([+\-−–]?)\s*(.*)", text.translate(_FULL_WIDTH), flags=re.DOTALL)
+    signed = re.fullmatch(r"([+\-−–]?)\s*(.*)", half_width(text), flags=re.DOTALL)
     sign, digits = signed.groups() if signed else ("", text)
     if _SPACED.fullmatch(digits):
         digits = re.sub(r"[\s'’]", "", digits)

@@ -1,5 +1,6 @@
 """What each table must satisfy. Wrong rows are refused; odd ones get a warning."""
 
+import difflib
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -130,14 +131,14 @@ def no_duplicates(name: str, rows: Rows, log: Log) -> None:
             )
 
 
-def no_gaps(rows: Rows, column: str, span: range, what: str, log: Log) -> None:
+def no_gaps(rows: Rows, column: str, span: range, what: str, log: Log, aside: str = "") -> None:
     missing = sorted(set(span) - {row[column] for row in rows})
     if missing and rows[0].place.at(None) not in log.incomplete:
         beside = min(rows, key=lambda row: abs(row[column] - missing[0] - 0.5))
         log.refuse(
             beside.place.undated(),
             f"there is a gap: {what} has no row for {column} {display.years(missing)}. "
-            f"Add a row for every {column}, with 0 where there was none.",
+            f"Add a row for every {column}, with 0 where there was none.{aside}",
         )
 
 
@@ -150,8 +151,15 @@ def catch_years(removals: Rows, log: Log) -> range:
             f"{limits.YEARS:,} years. Check the years.",
         )
         return span
-    for source, rows in grouped(removals, "source").items():
-        no_gaps(rows, "year", span, f"source '{source}'", log)
+    by_source = grouped(removals, "source")
+    years = {source: {row["year"] for row in rows} for source, rows in by_source.items()}
+    for source, rows in by_source.items():
+        lacking = set(span) - years[source]
+        # Another source that has every year that this lacks, and no other, may be the same one.
+        rest = [other for other in by_source if years[other] == lacking]
+        alike = difflib.get_close_matches(source, rest, n=1)
+        aside = f" Is it the same as '{alike[0]}'? Then spell them alike." if alike else ""
+        no_gaps(rows, "year", span, f"source '{source}'", log, aside)
     return span
 
 

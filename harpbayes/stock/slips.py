@@ -25,6 +25,8 @@ _PLACE = re.compile(
     r"colon|area|site|patch|zone|region|locat|herd|haul|island|secteur|sector|strat|place|"
     r"rookery|beach|lieu|aire|stock"
 )
+# What other alphabets, and UTF-8 with a stray byte, look like when read as Windows-1252.
+_GARBLED = re.compile(r"[\x80-\xff]{3}|[ãâ][\x80-\xbf]|[\x80-\x9f]")
 _MULTIPLY = "Give all in seals, or state a multiplier for the table in stock.toml."
 
 
@@ -34,6 +36,7 @@ def find_slips(tables: Mapping[str, Rows], log: Log) -> None:
         _parts_of_the_herd(name, tables[name], log)
     for name, rows in tables.items():
         _missing_codes(name, rows, log)
+        _garbled(rows, log)
     _odd_catches(tables["removals"], log)
     _catches_against_surveys(tables["removals"], tables["surveys"], log)
     _losses_for_shares(tables["reporting"], tables["ice"], log)
@@ -148,6 +151,14 @@ def _missing_codes(name: str, rows: Rows, log: Log) -> None:
                 _odd_index(given, column.name, log)
             elif column.kind in ("seals", "count", "age") and name != "initial":
                 _nines(given, column.name, log)
+
+
+def _garbled(rows: Rows, log: Log) -> None:
+    for row in rows:
+        if text := next((v for v in row.values() if isinstance(v, str) and _GARBLED.search(v)), ""):
+            what = f"'{text}' seems to be in another code page. Save the file as UTF-8."
+            log.warn(row.place.undated(), what)
+            return
 
 
 def _is_code(value: float) -> bool:

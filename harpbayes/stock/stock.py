@@ -40,6 +40,21 @@ class Stock(display.Shown):
 
     Make one with `load_stock`. It never changes: tables come out as copies, and methods return
     a new stock.
+
+    Attributes
+    ----------
+    settings : StockSettings
+        The keys of stock.toml.
+    warnings : tuple of str
+        What looked wrong, or was passed over, when the stock was read.
+    catch_rows : mapping
+        The file and row of each catch, by year and source.
+
+    Examples
+    --------
+    >>> import harpbayes as hb
+    >>> hb.load_stock("nw-atlantic-1990").until(1980).surveys["year"].tolist()
+    [1978, 1979, 1980]
     """
 
     settings: StockSettings
@@ -49,6 +64,7 @@ class Stock(display.Shown):
 
     @property
     def name(self) -> str:
+        """The name that reports give it."""
         return self.settings.name
 
     @property
@@ -62,7 +78,18 @@ class Stock(display.Shown):
         return {name: table.copy() for name, table in self._tables.items() if len(table)}
 
     def table(self, name: str) -> pd.DataFrame:
-        """A table's rows that bear on the modelled years."""
+        """A table's rows that bear on the modelled years.
+
+        Parameters
+        ----------
+        name : str
+            A tidy table, such as "ice" or "covariates".
+
+        Returns
+        -------
+        pandas.DataFrame
+            With no rows if the stock lacks the table.
+        """
         if name not in TABLES:
             raise InputError(f"A stock has no table '{name}'. {suggest(name, TABLES)}")
         table = self._tables[name]
@@ -97,6 +124,7 @@ class Stock(display.Shown):
 
     @property
     def surveys(self) -> pd.DataFrame:
+        """Surveys of the pups born: year, pups and se."""
         return self.table("surveys")
 
     @property
@@ -127,6 +155,7 @@ class Stock(display.Shown):
 
     @property
     def sources(self) -> list[str]:
+        """The hunts and other sources of removals."""
         return sorted(self._tables["removals"]["source"].unique())
 
     @property
@@ -162,7 +191,17 @@ class Stock(display.Shown):
         return tuple(found)
 
     def until(self, year: int) -> "Stock":
-        """The stock as it was known at the end of `year`."""
+        """The stock as it was known at the end of `year`.
+
+        Parameters
+        ----------
+        year : int
+            The last year to keep.
+
+        Returns
+        -------
+        Stock
+        """
         if year > self.years[-1]:
             raise InputError(
                 f"{self.name}: the catches end in {self.years[-1]}, before {year}. "
@@ -178,12 +217,32 @@ class Stock(display.Shown):
         return stock
 
     def since(self, year: int) -> "Stock":
-        """The stock with its modelled years starting in `year`."""
+        """The stock with its modelled years starting in `year`.
+
+        Parameters
+        ----------
+        year : int
+            The first year of catches to keep.
+
+        Returns
+        -------
+        Stock
+        """
         removals = self._tables["removals"]
         return self.with_tables({"removals": removals[removals["year"] >= year]}, f"from {year}")
 
     def without_survey(self, year: int) -> "Stock":
-        """The stock without the pup surveys and the counts of `year`."""
+        """The stock without the pup surveys and the counts of `year`.
+
+        Parameters
+        ----------
+        year : int
+            A year that has one.
+
+        Returns
+        -------
+        Stock
+        """
         seen = {name: self._tables[name] for name in ESTIMATES}
         years = {year for table in seen.values() for year in table["year"]}
         if year not in years:
@@ -195,11 +254,34 @@ class Stock(display.Shown):
         return stock.with_assumption(f"The {year} survey is left out.")
 
     def with_assumption(self, assumption: str) -> "Stock":
+        """The stock with one more assumption for the report to print.
+
+        Parameters
+        ----------
+        assumption : str
+            A sentence.
+
+        Returns
+        -------
+        Stock
+        """
         stated = (*self.settings.assumptions, assumption)
         return replace(self, settings=self.settings.replace(assumptions=stated))
 
     def with_tables(self, tables: Mapping[str, pd.DataFrame], how: str) -> "Stock":
-        """Swap in tables that need no checking, being made from checked ones."""
+        """Swap in tables that need no checking, being made from checked ones.
+
+        Parameters
+        ----------
+        tables : dict of pandas.DataFrame
+            By name, with the columns that `tables` gives. New data go through `load_stock`.
+        how : str
+            What was done, such as "up to 2010", for the message if too little is left.
+
+        Returns
+        -------
+        Stock
+        """
         changed = {name: table.reset_index(drop=True) for name, table in tables.items()}
         stock = replace(self, _tables={**self._tables, **changed})
         if len(stock.years) < 2 or not stock._surveyed():
@@ -213,7 +295,13 @@ class Stock(display.Shown):
         return {year for name in ESTIMATES for year in self.table(name)["year"]}
 
     def to_dict(self) -> dict[str, Any]:
-        """Settings and tables as plain values, with nothing that depends on the files."""
+        """Settings and tables as plain values, with nothing that depends on the files.
+
+        Returns
+        -------
+        dict
+            The keys of stock.toml, and under "tables" the rows of each table.
+        """
         tables = {
             name: table.astype(object).where(table.notna(), None).to_dict("records")
             for name, table in self.tables.items()
@@ -222,6 +310,19 @@ class Stock(display.Shown):
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], warnings: Iterable[str] = ()) -> "Stock":
+        """The stock that `to_dict` described. It is not checked again.
+
+        Parameters
+        ----------
+        stored : dict
+            What `to_dict` gave.
+        warnings : iterable of str, optional
+            Those of its first reading.
+
+        Returns
+        -------
+        Stock
+        """
         settings = {key: value for key, value in stored.items() if key != "tables"}
         tables = {name: frame(name, stored["tables"].get(name, [])) for name in TABLES}
         return cls(StockSettings.parse(settings, "the stored stock"), tables, tuple(warnings))
@@ -234,16 +335,38 @@ class Stock(display.Shown):
         return self.to_dict() | {"status": "", "attached": None}
 
     def save(self, path: PathLike) -> None:
-        """Write the tidy form: a workbook if the path ends in .xlsx, and otherwise a folder."""
+        """Write the tidy form: a workbook if the path ends in .xlsx, and otherwise a folder.
+
+        Parameters
+        ----------
+        path : str or path
+            Files of the same names there are replaced, whoever wrote them.
+        """
         export.write(self.settings, self.tables, path)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Removals, surveys, counts, pregnancy, ice and covariates by year."""
+        """Removals, surveys, counts, pregnancy, ice and covariates by year.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw on. By default, a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from harpbayes.stock import figure as drawing
 
         return drawing.draw(self, figure)
 
     def describe(self) -> list[str | pd.DataFrame]:
+        """What printing the stock shows.
+
+        Returns
+        -------
+        list of str and pandas.DataFrame
+        """
         contents = pd.DataFrame(
             {
                 "table": name,

@@ -123,13 +123,14 @@ def _grid(place: Place, sheet: Any, marks: _Marks) -> Grid:
     for number, column in marks.uncalculated:
         rows.setdefault(number, {})[column] = Uncalculated()
     cautions = _cautions(marks, rows)
+    extent = max(rows, default=0), max(map(max, rows.values()), default=0)
     for span in marks.merged:
-        _spread(span, rows)
+        _spread(span, rows, *extent)
     filled = ((n, [rows[n].get(c + 1) for c in range(max(rows[n]))]) for n in sorted(rows))
     return replace(make_grid(place, filled), cautions=cautions)
 
 
-def _spread(span: str, rows: dict[int, dict[int, Any]]) -> None:
+def _spread(span: str, rows: dict[int, dict[int, Any]], height: int, width: int) -> None:
     """Give the cells of a merged range their value. A heading goes down, but not across."""
     from openpyxl.utils import range_boundaries
 
@@ -138,10 +139,8 @@ def _spread(span: str, rows: dict[int, dict[int, Any]]) -> None:
     if value is None:
         return
     numeric = str(value).lstrip(" -.")[:1].isdigit()
-    widest = (
-        max(left, min(right, max(map(max, rows.values())))) if numeric and right > left else left
-    )
-    for number in (n for n in range(top, min(bottom, max(rows)) + 1) if n in rows):
+    widest = min(right, width) if numeric else left
+    for number in (n for n in range(top, min(bottom, height) + 1) if n in rows):
         for column in range(left, widest + 1):
             if (number, column) != (top, left):
                 rows[number][column] = Merged(value, span) if numeric else value

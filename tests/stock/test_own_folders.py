@@ -92,7 +92,7 @@ def test_colonies_are_added_up_with_their_variances(template):
         ("[tables.surveys]\nfile = 'surveys.csv'\nsheets = 'a'", "Did you mean 'sheet'?"),
         ("[tables.surveys]\nfile = 'surveys.csv'\ncolumns = { pup = 'a' }", "Did you mean 'pups'?"),
         ("[tables.surveys]\nfile = 'surveys.csv'\ncolumns = { pups = 'obs' }", "headed obs"),
-        ("[tables.surveys]\nfile = 'surveys.csv'\nmultiplier = 0", "greater than 0"),
+        ("[tables.surveys]\nfile = 'surveys.csv'\nmultiplier\xa0= 0", "multiplier: 0 will not do"),
         ("[tables.surveys]\nfile = 'surveys.csv'\nwhere = { year = 1900 }", "no row has year"),
         ('[tables.surveys]\nfile = "C:\\Users\\a.csv"', "write / for a backslash"),
     ],

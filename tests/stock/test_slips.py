@@ -291,3 +291,11 @@ def test_a_stray_format_far_below_costs_nothing(book, template):
         sheets["ice"]["XFD1048576"].number_format = "0.00"
 
     assert hb.load_stock(book(stray)) == hb.load_stock(template)
+
+
+def test_a_source_spelt_two_ways_or_in_another_code_page(template, hunts):
+    edit(hunts(PARTS) / "removals.csv", "2011,gulf", "2011,gulf.")
+    assert "Is it the same as 'gulf'?" in refusal(hb.load_stock, template)
+    path = hunts({"Белое": GULF}) / "removals.csv"
+    path.write_bytes(path.read_text(encoding="utf-8").encode("cp1251"))
+    assert "another code page" in said(template)
