@@ -215,7 +215,7 @@ def _read_rows(
     mark = numerals.decimal_mark(c[i] for _, c in grid.rows for i in numeric if i < len(c))
     # In a single column a row's position is its meaning, so only its end can hold a remark.
     last = max((n for n, cells in grid.rows if is_number(cells[0])), default=0)
-    splits = grid.delimiter == "," or header is None
+    splits = (grid.delimiter == "," and not grid.across) or header is None
     rows = []
     for number, cells in grid.rows:
         given = {c.name: cell for c, cell in zip(layout, cells, strict=False) if c}

@@ -78,7 +78,7 @@ class Grid:
         rows = [cells for _, cells in self.rows if _filled(cells[1:])]
         columns = enumerate(map(list, itertools.zip_longest(*rows)), start=1)
         turned = [(n, cells) for n, cells in columns if _filled(cells)]
-        return replace(self, rows=turned, delimiter="", comments=tuple(self.titles()), across=True)
+        return replace(self, rows=turned, comments=tuple(self.titles()), across=True)
 
     def titles(self) -> list[str]:
         """The comments, and the titles and footnotes: rows of one text."""
