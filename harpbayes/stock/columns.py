@@ -69,6 +69,11 @@ def value(cell: Any, kind: Kind, mark: str | None = None, multiplier: float | No
         cell = plus[1]
     if kind == "year" and isinstance(cell, str):
         cell = re.sub(r"^([12])[,.](\d{3})$", r"\1\2", cell)
+    if kind == "year" and not is_number(cell):
+        raise ValueError(
+            f"'{str(cell)[:40]}' is not a year. Write four digits: for a season, the year of its "
+            "births. Remove a row that sums or averages others."
+        )
     found = numerals.parse(cell, mark, small=kind in ("share", "cv", "index", "age"))
     if multiplier is not None and not str(cell).endswith("%"):
         found = float(f"{found * multiplier:.15g}")
@@ -94,6 +99,8 @@ def _check(found: float, kind: Kind) -> None:
             cure = "It looks like an SE, in seals. If so, head the column se."
         elif found > 100:
             cure = "Give a share from 0 to 1, and leave a missing value blank."
+        elif found <= 3 and kind == "share":
+            cure += f" If it is a factor that raises the catch to the kill, write {1 / found:.3g}."
         raise ValueError(f"{found:g} is too large for a proportion. {cure}")
     if abs(found) > limits.SEALS:
         raise ValueError(f"{found:g} is over the limit of {limits.SEALS:g}. Check the cell.")

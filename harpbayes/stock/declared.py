@@ -1,6 +1,7 @@
 """Tables that stock.toml points to: which file, sheet and columns hold each one."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from pydantic import Field, field_validator
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Number, Settings, suggest
-from harpbayes.stock import columns, headed, rules
+from harpbayes.stock import columns, headed, hints, rules
 from harpbayes.stock.columns import Column
 from harpbayes.stock.grid import Grid, key, read_delimited
 from harpbayes.stock.log import Log, Row
@@ -191,6 +192,14 @@ def read_part(name: str, part: Part, grid: Grid, log: Log) -> list[Row]:
         grid = _only(headed.upright(grid, wanted), part, wanted)
         cure = f"Correct tables.{name} in stock.toml."
         rows = columns.read_table(grid, wanted, log, cure=cure, chosen=True)
+    lost = [column.name for column in wanted if re.search(hints.LOSSES, key(column.name))]
+    if lost and name in ("ice", "reporting"):
+        kept = "pups that survive" if name == "ice" else "the kill that is reported"
+        log.warn(
+            grid.place,
+            f"'{lost[0]}' is read as the share of {kept}. If it is the share that is lost, far "
+            "too many seals will die in the model: give 1 less that share.",
+        )
     tidy = [_renamed(name, part, row, log) for row in rows]
     if part.add_up:
         return _added_up(ESTIMATES[name], part.add_up, tidy, log)

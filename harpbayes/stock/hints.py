@@ -20,6 +20,9 @@ _TITLES = {
     "ice": r"^ice|ice(?!s)|glace",
 }
 _YOUNG = r"pup|yoy|young|jeune|petit|beater|whitecoat|age0"
+_NO_CATCH = r"tot|tac$|^tac|quota|share|prop|%|effort|vessel|boat|licen|price|value"
+# The headings of shares that are lost, where a table holds the shares that are not.
+LOSSES = r"mort|dead|death|die|drown|struck|los[st]|perte|perdu"
 # In the order in which they take their pick of the headings.
 _HEADINGS = {
     "from_year": r"year|from|annee",
@@ -77,6 +80,8 @@ def guess(table: str, grid: Grid) -> str:
     wanted = {column.name: column for column in TABLES[table].columns}
     known = {name for name, column in wanted.items() if any(map(column.matches, left))}
     left = [cell for cell in left if not any(wanted[name].matches(cell) for name in known)]
+    if table in ("ice", "reporting"):
+        left = [cell for cell in left if not re.search(LOSSES, key(cell))]
     chosen: dict[str, Any] = {}
     for name, words in _HEADINGS.items():
         if name not in wanted or name in known or (table, name) == ("removals", "pups"):
@@ -88,7 +93,7 @@ def guess(table: str, grid: Grid) -> str:
             chosen[name] = left.pop(left.index(heading))
     fixed: dict[str, Any] = {}
     if table == "removals":
-        left = [c for c in left if not _is_text(grid, header, c) and "tot" not in key(c)]
+        left = [c for c in left if not (_is_text(grid, header, c) or re.search(_NO_CATCH, key(c)))]
         young = [cell for cell in left if re.search(_YOUNG, key(cell))]
         for name, some in (("pups", young), ("older", [c for c in left if c not in young])):
             if name not in known and "pup_share" not in known:

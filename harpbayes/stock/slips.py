@@ -20,7 +20,7 @@ _ODD_SURVEY_RATIO, _ODD_CATCH_RATIO = 20, 300
 # In SEs, between two surveys of one year; and in ranges of its series, for an index.
 _ODD_GAP, _ODD_DISTANCE = 4, 30
 _LOW_SHARE = 0.25
-_NINES = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|-(8{3,}|7{3,}|32768)")
+_NINES = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|9\.9{2,}|-(8{3,}|7{3,}|32768)")
 _PLACE = re.compile(
     r"colon|area|site|patch|zone|region|locat|herd|haul|island|secteur|sector|strat|place|"
     r"rookery|beach|lieu|aire|stock"
@@ -39,6 +39,7 @@ def find_slips(tables: Mapping[str, Rows], log: Log) -> None:
         _garbled(rows, log)
     _odd_catches(tables["removals"], log)
     _catches_against_surveys(tables["removals"], tables["surveys"], log)
+    _counts_out_of_scale(tables, log)
     _losses_for_shares(tables["reporting"], tables["ice"], log)
     _odd_pregnancy(tables["pregnancy"], log)
 
@@ -84,7 +85,7 @@ def _odd_estimates(rows: Rows, column: str, log: Log) -> None:
             )
     varied = len({row[column] for row in rows}) > max(2, len(rows) - 2)
     for first, second in itertools.pairwise(sorted(rows, key=lambda r: (r[column], r["year"]))):
-        same = math.isclose(first[column], second[column], rel_tol=2e-3)
+        same = _same_but_for_rounding(first[column], second[column])
         # An SE that equals its estimate is a stand-in, and says nothing of copying.
         copied = varied and first[column] == second[column] != first["se"] == second["se"]
         gap = abs(second["year"] - first["year"])
@@ -95,6 +96,11 @@ def _odd_estimates(rows: Rows, column: str, log: Log) -> None:
                 f"{first.place.beside(second.place)}. If one survey is entered twice, keep one "
                 "row: as it stands, it counts twice in the fit.",
             )
+
+
+def _same_but_for_rounding(first: float, second: float) -> bool:
+    rounded = first == float(f"{second:.2g}") or second == float(f"{first:.2g}")
+    return math.isclose(first, second, rel_tol=1e-2 if rounded else 2e-3)
 
 
 def _parts_of_the_herd(name: str, rows: Rows, log: Log) -> None:
@@ -117,14 +123,15 @@ def _parts_of_the_herd(name: str, rows: Rows, log: Log) -> None:
             )
             return
         worded = split and any(re.search(r"[^\W\d]", label) for label in labels(split))
-        if worded or (is_place and len(labels(rows)) > 1):
+        recurring = split and sum(labels(same) == labels(split) for same in repeats) > 1
+        if worded or recurring or (is_place and len(labels(rows)) > 1):
             log.warn(
                 (split or rows)[1].place,
                 f"the rows differ in {heading} ({', '.join(labels(split or rows)[:4])}), but "
                 f"{what}. If they are parts of it, add them up, or it will come out too small.",
             )
             return
-    everywhere = len(repeats) >= 3 and sum(map(len, repeats)) == len(rows)
+    everywhere = len(repeats) >= 2 and sum(map(len, repeats)) == len(rows)
     for same in repeats:
         low, *_, high = sorted(same, key=lambda row: row[column])
         apart = high[column] - low[column] > _ODD_GAP * math.hypot(low["se"], high["se"])
@@ -275,9 +282,28 @@ def _catches_against_surveys(removals: Rows, surveys: Rows, log: Log) -> None:
         )
 
 
+def _counts_out_of_scale(tables: Mapping[str, Rows], log: Log) -> None:
+    """A count sees only some of the herd, but not a twentieth of its pups or of its catch."""
+    for row in tables["counts"]:
+        born = [each["pups"] for each in tables["surveys"] if abs(each["year"] - row["year"]) <= 5]
+        year = [each for each in tables["removals"] if each["year"] == row["year"]]
+        caught = sum((each.get("pups") or 0) + (each.get("older") or 0) for each in year)
+        if row["count"] in born:
+            what = "as does a survey of pups. If it is that survey, remove it: it counts twice."
+        elif born and min(born) > _ODD_SURVEY_RATIO * row["count"]:
+            what = f"beside {min(born):,.0f} pups born. Is it in thousands? {_MULTIPLY}"
+        elif caught > _ODD_SURVEY_RATIO * row["count"]:
+            what = f"but {caught:,.0f} were caught. Is it in thousands? {_MULTIPLY}"
+        else:
+            continue
+        log.warn(row.place, f"the count of {row['year']} reads {row['count']:,.10g}, {what}")
+        return
+
+
 def _losses_for_shares(reporting: Rows, ice: Rows, log: Log) -> None:
     for row in reporting:
-        if 0 < (share := min(row["pups"], row["older"])) <= _LOW_SHARE:
+        share, larger = sorted((row["pups"], row["older"]))
+        if share > 0 and (share <= _LOW_SHARE or larger < 0.5):
             log.warn(
                 row.place,
                 f"a reported share of {share:g} makes the kill {1 / share:.3g} times the catch. If "
@@ -288,6 +314,12 @@ def _losses_for_shares(reporting: Rows, ice: Rows, log: Log) -> None:
             ice[0].place.at(None),
             "as it stands, poor ice kills three pups in four or more in most of these years. If "
             "these are the shares that die, give the shares that survive.",
+        )
+    elif none := [row for row in ice if row["survival"] == 0]:
+        log.warn(
+            none[0].place,
+            "a survival of 0 kills every pup of that year. If it means no loss, write 1; if it "
+            "means no data, leave the cell blank.",
         )
 
 

@@ -60,8 +60,9 @@ def _is_subtotal(
     own = by_year.to_numpy()
 
     def agreeing(parts: tuple[str, ...]) -> np.ndarray:
-        gap = np.abs(sum(others[part] for part in parts) - own)
-        return (gap <= np.maximum(_ROUNDING * own, 0.51)).all(axis=1)
+        # By all ages together, as a subtotal's share of pups is often rounded.
+        gap = np.abs((sum(others[part] for part in parts) - own).sum(axis=1))
+        return gap <= np.maximum(_ROUNDING * own.sum(axis=1), 0.51 * own.shape[1])
 
     def error(parts: tuple[str, ...]) -> float:
         return np.abs(sum(others[part] for part in parts) - own).sum()

@@ -177,7 +177,7 @@ WRONG = [
     ("surveys", "520000,45000", "520000,0", "row 3: the standard error is zero"),
     ("surveys", "2016,", "16,", "row 4: year: 16 is not a year"),
     ("surveys", "year,pups", "year,pupz", "no column is headed pups"),
-    ("ice", "2016,0.8", "#REF!,0.8", "row 8: year: '#REF!' is not a number"),
+    ("ice", "2016,0.8", "#REF!,0.8", "row 8: year: '#REF!' is not a year"),
     ("ice", "2016,0.8", "2016,80", "row 8: survival: 80 is too large"),
     ("reporting", "subsistence", "subsistance", "Did you mean 'subsistence'?"),
     ("reporting", "commercial,2011", "commercial,2015", "no reported shares for 2011"),

@@ -299,3 +299,39 @@ def test_a_source_spelt_two_ways_or_in_another_code_page(template, hunts):
     path = hunts({"Белое": GULF}) / "removals.csv"
     path.write_bytes(path.read_text(encoding="utf-8").encode("cp1251"))
     assert "another code page" in said(template)
+
+
+def test_a_subtotal_with_a_rounded_share_of_pups_is_left_out(hunts):
+    path = hunts(PARTS) / "removals.csv"
+    total = pd.DataFrame({"year": YEARS, "source": "Canada", "total": 1.1 * (GULF + FRONT)})
+    pd.concat([pd.read_csv(path), total.assign(pup_share=0.9)]).to_csv(path, index=False)
+    assert hb.load_stock(path.parent).sources == sorted(PARTS)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "warning"),
+    [
+        ("surveys", "year,unit,pups,se|2012,1,27e4,3e4|2012,2,25e4,2e4|2016,1,29e4,3e4|"
+         "2016,2,27e4,2e4|2020,1,3e5,3e4", "differ in unit"),
+        ("surveys", "year,pups,se|2012,27e4,3e4|2012,25e4,2e4|2016,29e4,3e4|2016,26e4,2e4",
+         "come out too small"),
+        ("surveys", "year,pups,se|2012,5e5,4e4|2016,560000,5e4|2016,557300,49500", "counts twice"),
+        ("counts", "year,count,se|2012,520000,45000", "counts twice"),
+        ("counts", "year,count,se|2012,2000,100", "Is it in thousands?"),
+        ("reporting", "source,from_year,pups,older|gulf,2011,0.3,0.4", "write 0.7"),
+        ("ice", "year,survival|2012,1|2013,0|2014,0.9", "kills every pup"),
+        ("ice_anomalies", "year,area,anomaly|2012,a,0.1|2013,a,9.99|2014,a,-0.3", "missing value"),
+    ],
+)  # fmt: skip
+def test_other_forms_of_those_slips(hunts, name, text, warning):
+    folder = hunts({"gulf": GULF})
+    (folder / f"{name}.csv").write_text(text.replace("|", "\n"))
+    assert warning in said(folder)
+
+
+def test_deaths_are_never_offered_or_taken_in_silence_for_survival(template):
+    (template / "ice.csv").write_text("year,mortality\n2012,0.4\n")
+    assert 'survival = "?"' in refusal(hb.load_stock, template)
+    lines = "[tables.ice]\nfile = 'ice.csv'\ncolumns = { survival = 'mortality' }"
+    (template / "stock.toml").write_text(lines)
+    assert "'mortality' is read as the share of pups that survive" in said(template)

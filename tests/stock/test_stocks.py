@@ -79,6 +79,9 @@ def test_a_file_of_one_value_a_line_never_shifts_unseen(shared, tmp_path):
     for old, new in (("0.528,", "NA"), ("NA", "#DIV/0!")):
         edit(path, old, new)
         assert "prop-green-pup-1952.csv, row 19" in refusal(hb.load_stock, folder)
+    for first in ("#DIV/0!", '""', "about 0.59", "Infinity"):
+        path.write_text("\n".join([first, *["0.5"] * 70]))
+        assert "row 1: the value is missing or spoilt" in refusal(hb.load_stock, folder)
 
 
 def test_dfo_workbooks(shared):

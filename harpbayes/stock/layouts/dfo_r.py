@@ -29,6 +29,8 @@ _CATCHES = ("arctic", "greenland", "canpup", "can1plus", "by1plus", "bypup")
 REMOVALS = (YEAR, *(Column(name, "seals") for name in _CATCHES))
 # Part of the layout: its Arctic column is a total, with this share of pups understood.
 _ARCTIC_PUP_SHARE = 0.034
+# Values that would pass for a title in the first line.
+_SPOILT = re.compile(r"#[A-Z/0]+[!?]|(?i:inf(inity)?)|[^\d#\s\"]+ ?\d+[.,]\d+")
 
 
 def evidence(folder: Folder) -> int:
@@ -78,10 +80,10 @@ def _years_across(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
 def _one_a_line(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
     """Here a row's position is its year or age, so none may be missing. R skips blank lines."""
     place = Place(str(path))
-    lines = [line.strip(' \t,;"') for line in read_text(path).rstrip(" \t\n,;").split("\n")]
+    lines = [line.strip(" \t,;") for line in read_text(path).rstrip(" \t\n,;").split("\n")]
     for number, text in enumerate(lines, start=1):
-        if text and is_missing(text):
-            what = "the value is missing, which would shift the rest. Give it."
+        if text and (is_missing(text.strip('"')) or _SPOILT.fullmatch(text)):
+            what = "the value is missing or spoilt, which would shift the rest. Give it."
             log.unreadable(place.at(number), what)
     if "" in lines:
         log.warn(place.at(lines.index("") + 1), "this empty line is not counted as a year or age.")
@@ -124,6 +126,8 @@ def read(folder: Folder, log: Log) -> Draft:
         tables["removals"] = _removals(paths["removals"], paths["greenland_pup_share"], log)
     if "pregnancy" in paths:
         samples = read_delimited(paths["pregnancy"])
+        if not samples.rows:
+            log.unreadable(samples.place, "this is empty, as after a failed export. Fill it in.")
         tables["pregnancy"] = columns.read_plain(samples, TABLES["pregnancy"].columns[:4], log)
     if "surveys" in paths:
         tables["surveys"] = _surveys(paths["surveys"], paths["survey_se"], log)
