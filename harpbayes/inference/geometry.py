@@ -84,6 +84,15 @@ class Geometry:
             log_jacobian += log_slope
             layout.give(tracer, {name: values[name] for name in found})
         tau, shift = (layout.split(self._setting(name, 0.0)) for name in ("tau", "shift"))
+        self.loaded = "lambda" in layout.slices and "epsilon" in layout.slices
+        if self.loaded:
+            # Young females feel lambda times the year's effect, so their samples say more of it
+            # the larger lambda is.
+            loading, usual = tracer(model["lambda"]), self._setting("usual lambda", 0.0, ())
+            young, years = ("young tau", "young shift"), tau["epsilon"].shape
+            young_tau, young_shift = (self._setting(name, 0.0, years) for name in young)
+            tau["epsilon"] = np.maximum(tau["epsilon"] + (loading**2 - usual**2) * young_tau, 0.0)
+            shift["epsilon"] = shift["epsilon"] + (loading - usual) * young_shift
         for rv in self.effects:
             prior = map(tracer, rv.owner.op.dist_params(rv.owner))
             centred = _centred_runs if isinstance(rv.owner.op, AR1RV) else _centred
@@ -164,6 +173,12 @@ class Geometry:
     @property
     def settings(self) -> dict[str, Any]:
         return {"rotation": (np.zeros((self.size, 0)), np.zeros(0))} | self._values
+
+    def unrotate(self, points: np.ndarray) -> np.ndarray:
+        """Take off the rotation and the scale, and return the same points without them."""
+        (directions, stretch), scale = self.settings["rotation"], self.settings["scale"]
+        self.set({"scale": np.ones(self.size), "rotation": (directions[:, :0], stretch[:0])})
+        return scale * (points + (points @ directions * stretch) @ directions.T)
 
     def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         return self.function(point, self.size)

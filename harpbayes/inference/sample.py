@@ -18,6 +18,7 @@ from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
 _STRICTER = (0.99, 0.998)
+_LARGE = 200
 
 
 def sample[P: Posterior](
@@ -42,10 +43,10 @@ def sample[P: Posterior](
     # Threads would only contend with the chains, and could change the rounding.
     with cores.one_thread():
         began = time.perf_counter()
-        spread = density.tuning.run()
+        spread = density.tuning.run(pilot=True)
         seconds, notes = time.perf_counter() - began, []
-        # Each further hundred unknowns slows the mixing of the hyperparameters by about as much.
-        thin = 1 + bool(geometry.effects) + (geometry.size > 200)
+        # R-hat is judged by the worst of all the unknowns, so a large model needs longer chains.
+        thin = 1 + (geometry.size > _LARGE) + inputs.spec.competing
         settings: dict[str, Any] = {
             "tune": options.tune,
             "target_accept": options.target_accept,

@@ -1,12 +1,14 @@
 """Finds the posterior's mode, and fits the sampler's coordinates to the shape around it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from harpbayes.base import cores
 from harpbayes.base.errors import InputError
-from harpbayes.inference import levels
+from harpbayes.inference import levels, nuts
 from harpbayes.inference.geometry import MOST_DIRECTIONS, Geometry
 from harpbayes.inference.graphs import Derived
 from harpbayes.model.inputs import Inputs
@@ -21,6 +23,10 @@ _FALL = 12.5
 # The anchor stops at the survey that brings this share of all that is known of the starting size.
 # Later ones cost more years of solving than they save.
 _INFORMATION = 0.8
+# A very short run, which is the same for every seed.
+_PILOT: dict[str, Any] = {
+    "seed": 0, "chains": 2, "tune": 50, "draws": 5, "thin": 6, "maxdepth": 6, "target_accept": 0.8,
+}  # fmt: skip
 
 
 def _differences(geometry: Geometry, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +72,9 @@ class Tuning:
             point = self._round(point)
         self._point, self._settings = self._pivot(point), geometry.settings
 
-    def run(self, weights: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+    def run(
+        self, weights: Mapping[str, np.ndarray] | None = None, *, pilot: bool = False
+    ) -> np.ndarray:
         """Leave the mode at the origin, and return a square root of the covariance there.
 
         `weights` are those of the observations, by their variable's name.
@@ -76,11 +84,21 @@ class Tuning:
         if weights:
             geometry.set({f"weight of {name}": each for name, each in weights.items()})
             point = self._round(point)
+        if geometry.loaded:
+            self._load(point)
         hessian = _differences(geometry, point)[0]
         if geometry.anchored:
             self._widen(point, hessian)
         self._bend(point)
-        return self._rotate(hessian)
+        spread = self._rotate(hessian)
+        return self._after_pilot(spread) if pilot else spread
+
+    def _after_pilot(self, spread: np.ndarray) -> np.ndarray:
+        """Rotate by the mean curvature over a few draws, which the mode's may be far from."""
+        geometry = self.geometry
+        points = nuts.run(geometry, spread, cores=min(2, cores.count()), **_PILOT).points
+        offsets = geometry.unrotate(points.reshape(-1, geometry.size))
+        return self._rotate(np.mean([_differences(geometry, each)[0] for each in offsets], axis=0))
 
     def _round(self, point: np.ndarray) -> np.ndarray:
         geometry, point = self.geometry, point.copy()
@@ -184,6 +202,20 @@ class Tuning:
         last = self.rows[order][np.searchsorted(information, _INFORMATION * information[-1])]
         weights = rise * precision * (self.rows <= last)
         self._aim(weights, by_age * each[:, None], expected, rise, sizes[0])
+
+    def _load(self, point: np.ndarray) -> None:
+        """Measure what the samples of young females say of lambda times each year's effect."""
+        geometry, samples, years = self.geometry, self.inputs.samples, self.inputs.years
+        found = self.derived(geometry.values(point), "lambda", "epsilon", "arguments")
+        loading, effects = (found["posterior"][name] for name in ("lambda", "epsilon"))
+        examined, rate = (found["arguments"]["pregnant", index] for index in (0, 1))
+        young = (samples["age"] < self.inputs.classes[-1]) * geometry.settings["weight of pregnant"]
+        tau, slope = (
+            np.bincount(samples["year"] - years[0], young * each, len(years))
+            for each in (examined * rate * (1 - rate), samples["pregnant"] - examined * rate)
+        )
+        shift = slope + tau * loading * effects
+        geometry.set({"usual lambda": loading, "young tau": tau, "young shift": shift})
 
     def _widen(self, point: np.ndarray, hessian: np.ndarray) -> None:
         """Measure how the ridge's width changes with each coordinate."""
