@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 from harpbayes.base.cache import shelter_libraries
 
 if TYPE_CHECKING:
-    from harpbayes import checks, classic, figures
+    from harpbayes import checks, classic, evaluation, figures
     from harpbayes.advice import Assumptions, Objective, Plan, Plans, load_plans
     from harpbayes.assessment import Ensemble, Fit, fit, load_fit
     from harpbayes.base.errors import ConvergenceWarning, DataWarning, InputError
+    from harpbayes.evaluation import Strategy, Trial, Tune, evaluate, load_strategies
     from harpbayes.inference.simulate import simulate
     from harpbayes.model import ModelSpec, Prior, load_model
     from harpbayes.model.build import build_model
@@ -28,8 +29,9 @@ _HOMES = {
     "inference.simulate": ("simulate",),
     "advice": ("Assumptions", "Objective", "Plan", "Plans", "load_plans"),
     "assessment": ("Ensemble", "Fit", "fit", "load_fit"),
+    "evaluation": ("Strategy", "Trial", "Tune", "evaluate", "load_strategies"),
 }
-_MODULES = ("checks", "classic", "figures")
+_MODULES = ("checks", "classic", "evaluation", "figures")
 
 __all__ = [
     "Assumptions",
@@ -44,15 +46,21 @@ __all__ = [
     "Plans",
     "Prior",
     "Stock",
+    "Strategy",
+    "Trial",
+    "Tune",
     "build_model",
     "checks",
     "classic",
+    "evaluate",
+    "evaluation",
     "figures",
     "fit",
     "load_fit",
     "load_model",
     "load_plans",
     "load_stock",
+    "load_strategies",
     "simulate",
 ]
 

@@ -15,6 +15,7 @@ from harpbayes.base.progress import say
 from harpbayes.base.settings import suggest
 from harpbayes.classic import cadigan, models_1977, refitting, sensitivities, warren_1997
 from harpbayes.classic.ices_mode import ices
+from harpbayes.evaluation import wade
 from harpbayes.model.tables import wide
 from harpbayes.stock import Stock, load_stock, named
 
@@ -227,6 +228,7 @@ SOURCES: dict[str, Callable[[], Found]] = {
     "dfo-r": _dfo_r,
     "white-sea": lambda: _ices("white-sea"),
     "greenland-sea-hooded": lambda: _ices("greenland-sea-hooded"),
+    "pbr-trials": wade.results,
 }
 
 

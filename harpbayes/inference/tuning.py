@@ -1,7 +1,7 @@
 """Finds the posterior's mode, and fits the sampler's coordinates to the shape around it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -56,10 +56,20 @@ def _climb(geometry: Geometry, point: np.ndarray, hessian: np.ndarray | None = N
     return point + spread @ found.x
 
 
+class Start(NamedTuple):
+    """A mode, from which to seek that of the same model on a stock that has gained some years."""
+
+    slices: dict[str, slice]
+    point: np.ndarray
+    settings: dict[str, Any]
+
+
 class Tuning:
     """Made once for a fit. `run` may then be repeated with observations left out."""
 
-    def __init__(self, geometry: Geometry, derived: Derived, inputs: Inputs) -> None:
+    def __init__(
+        self, geometry: Geometry, derived: Derived, inputs: Inputs, start: Start | None = None
+    ) -> None:
         self.geometry, self.derived, self.inputs = geometry, derived, inputs
         self.slices = geometry.layout.slices
         seen = inputs.abundance
@@ -67,10 +77,38 @@ class Tuning:
         self.seen, self.se = seen["observed"].to_numpy(), seen["se"].to_numpy()
         self.counted = (seen["kind"] == "count").to_numpy()
 
-        point = _climb(geometry, self._survivor())
-        for _ in range(_ROUNDS):
-            point = self._round(point)
-        self._point, self._settings = self._pivot(point), geometry.settings
+        if start is not None and (near := self._resume(start)) is not None:
+            point = self._round(near)
+        else:
+            point = _climb(geometry, self._survivor())
+            for _ in range(_ROUNDS):
+                point = self._round(point)
+            point = self._pivot(point)
+        self._point, self._settings = point, geometry.settings
+
+    @property
+    def start(self) -> Start:
+        return Start(self.slices, self._point, self._settings)
+
+    def _resume(self, start: Start) -> np.ndarray | None:
+        """An earlier mode in its own coordinates, if it is possible here. New years are usual."""
+
+        def lengthened(old: np.ndarray) -> np.ndarray:
+            new = np.zeros(self.geometry.size)
+            for name in self.slices.keys() & start.slices.keys():
+                part = old[start.slices[name]][: len(new[self.slices[name]])]
+                new[self.slices[name]][: len(part)] = part
+            return new
+
+        plain, earlier = self.geometry.settings, start.settings
+        kept = {n: v for n, v in earlier.items() if n == "aim" or not getattr(v, "shape", ())}
+        del kept["rotation"]
+        self.geometry.set(kept | {name: lengthened(earlier[name]) for name in ("tau", "shift")})
+        point = lengthened(start.point)
+        if np.isfinite(self.geometry.logp(point)[0]):
+            return point
+        self.geometry.set(plain)
+        return None
 
     def run(
         self, weights: Mapping[str, np.ndarray] | None = None, *, pilot: bool = False

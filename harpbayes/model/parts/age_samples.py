@@ -1,6 +1,6 @@
 """The ages of sampled seals, and how much more often some ages are sampled."""
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,12 @@ class AgeSamples(Part):
         DirichletMultinomial("aged", total, weight, observed=seen, dims=dims)
 
 
+def selectivity_shape(ages: np.ndarray, structure: Any) -> np.ndarray:
+    """The share of the log selectivity that each age has, of those from the first sampled."""
+    below = np.maximum(structure.fully_sampled_age - ages, 0)
+    return below / below[0] if structure.selectivity_shape == "line" else np.sign(below)
+
+
 class Selectivity(Part):
     """Young seals are sampled more, or less, often than their numbers imply, in two periods.
 
@@ -109,8 +115,7 @@ class Selectivity(Part):
         structure, counts = years.inputs.spec.structure, counts_by_age(years.inputs)
         if not self.needed(years.inputs.spec):
             return
-        below = np.maximum(structure.fully_sampled_age - counts.columns.to_numpy(), 0)
-        shape = below / below[0] if structure.selectivity_shape == "line" else np.sign(below)
+        shape = selectivity_shape(counts.columns.to_numpy(), structure)
         by_period = years.xp.stack([years.parameter(name) for name in self.parameters])
         period = (counts.index.to_numpy() >= structure.selectivity_changes_in).astype(int)
         terms.selectivity = years.xp.exp(by_period[:, None] * shape)[period]

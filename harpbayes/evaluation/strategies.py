@@ -1,0 +1,390 @@
+"""What a strategies file says: how to manage the herd, what may go wrong, and what to tune."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+import pydantic
+from pydantic import Field, PlainValidator
+
+from harpbayes.advice.objective import Horizon, Objective
+from harpbayes.base import limits
+from harpbayes.base.errors import InputError
+from harpbayes.base.files import PathLike, bundled
+from harpbayes.base.settings import (
+    FORMAT,
+    Format,
+    Number,
+    Seals,
+    Settings,
+    Share,
+    Whole,
+    find,
+    suggest,
+)
+from harpbayes.model import ModelSpec
+from harpbayes.presentation import display
+
+DEFAULT, BASE = "default", "base"
+FIXED_RULES = ("none", "constant")
+_OWN_RULES = (*FIXED_RULES, "pbr")
+# One less than a round number, so that the 20th percentile of the draws falls on one of them.
+_DRAWS = {"perfect": 19, "estimate": 39, "refit": 199}
+# Keys that only a refit uses.
+_OF_REFITS = ("model", "age_samples", "on_failure")
+
+
+def _rule(given: Any) -> Any:
+    if callable(given):
+        return given
+    if not isinstance(given, str | Path):
+        raise ValueError(f"give {', '.join(_OWN_RULES)}, or the name or file of some plans")
+    return str(given)
+
+
+def _model(given: Any) -> Any:
+    if not isinstance(given, str | Path | ModelSpec):
+        raise ValueError("give a model's name or file")
+    return str(given) if isinstance(given, Path) else given
+
+
+def _size(given: Any) -> Any:
+    if isinstance(given, str) and given == "recent":
+        return given
+    if given is True or not hasattr(given, "__index__") or not 0 <= given <= 100_000:
+        raise ValueError('give a whole number of seals a year, up to 100,000, or "recent"')
+    return int(given)
+
+
+def _sizes(given: Any) -> Any:
+    return tuple(map(_size, given)) if isinstance(given, list | tuple) and given else _size(given)
+
+
+Name = Annotated[str, Field(min_length=1, max_length=80)]
+Factor = Annotated[Number, Field(ge=0.01, le=10)]
+Interval = Annotated[Whole, Field(ge=1, le=100)]
+
+
+class Strategy(Settings):
+    """One way to manage the herd: what is measured, how it is assessed, and the rule for the TAC.
+
+    Parameters
+    ----------
+    name : str
+        For tables and figures.
+    rule : str or function
+        "none", "constant", "pbr", or the name or file of plans whose control rule is applied,
+        such as "dfo-2025". A function is given an `Assessed`, and returns a TAC.
+    catch : float, optional
+        Of the "constant" rule. By default the mean landed in the plans' recent years.
+    multiplier : float, default 1
+        The TAC as a multiple of what the rule gives.
+    objective : dict, optional
+        Keys of `Objective` to change, such as `years`, `probability` or `recovery_factor`.
+    own_assumptions : bool, default False
+        Whether the manager projects with the assumptions of the rule's plans, and not with
+        those that the true herds follow.
+    assessment : "perfect", "estimate" or "refit", default "estimate"
+        The true numbers, those numbers with the survey's error, or a refit of `model`.
+    model : str, path or ModelSpec, default "density-dependent"
+        What the manager refits. It need not be the true herds' model.
+    survey_interval : int, default 5
+        Years from one survey to the next. Each brings a new assessment.
+    survey_cv : float, default 0.1
+        The CV of a survey, and so of an "estimate".
+    pregnancy_samples : int, list of int or "recent", default "recent"
+        Females examined each year in each age class, or the stock's recent means.
+    age_samples : int or "recent", default "recent"
+        Seals aged each year, for a refit of a model that uses them.
+    max_change : float, optional
+        The most that the TAC may change in a year, as a share. Closing the hunt in the Critical
+        Zone, and reopening it, are not limited.
+    on_failure : "keep" or "close", default "keep"
+        After a refit that fails, the last advice stands, or the hunt is closed, until the next.
+    draws : int, optional
+        That each assessment projects: by default 19 if perfect, 39 if an estimate, 199 if a refit.
+
+    Examples
+    --------
+    >>> Strategy(name="careful", rule="pbr", objective={"recovery_factor": 0.5}).survey_interval
+    5
+    """
+
+    name: Name
+    rule: Annotated[str | Callable[..., float], PlainValidator(_rule)]
+    catch: Seals | None = None
+    multiplier: Number = Field(1.0, ge=0, le=100)
+    objective: Objective = Field(default_factory=Objective)
+    own_assumptions: pydantic.StrictBool = False
+    assessment: Literal["perfect", "estimate", "refit"] = "estimate"
+    model: Annotated[str | ModelSpec, PlainValidator(_model)] = "density-dependent"
+    survey_interval: Interval = 5
+    survey_cv: Number = Field(0.1, gt=0, le=1)
+    pregnancy_samples: Annotated[Any, PlainValidator(_sizes)] = "recent"
+    age_samples: Annotated[Any, PlainValidator(_size)] = "recent"
+    max_change: Annotated[Number, Field(gt=0, le=1)] | None = None
+    on_failure: Literal["keep", "close"] = "keep"
+    draws: Annotated[Whole, Field(ge=9, le=limits.LOOP_DRAWS)] | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _no_idle_key(self) -> Self:
+        if self.catch is not None and self.rule != "constant":
+            raise ValueError('catch is for rule = "constant". Leave it out, or change the rule')
+        if self.own_assumptions and not self.by_plans:
+            raise ValueError("own_assumptions is for a rule that names some plans. Leave it out")
+        if self.assessment == "refit" and not self.assesses:
+            raise ValueError(f'the rule "{self.rule}" needs no refit. Leave out assessment')
+        idle = [k for k in _OF_REFITS if getattr(self, k) != Strategy.model_fields[k].default]
+        if idle and not self.refits:
+            raise ValueError(f'{idle[0]} is for assessment = "refit". Add that, or leave it out')
+        return self
+
+    @property
+    def assesses(self) -> bool:
+        """Whether the rule looks at the herd at all."""
+        return self.rule not in FIXED_RULES
+
+    @property
+    def refits(self) -> bool:
+        """Whether each assessment is a real refit."""
+        return self.assessment == "refit"
+
+    @property
+    def by_plans(self) -> bool:
+        """Whether the rule is the control rule of some plans."""
+        return isinstance(self.rule, str) and self.rule not in _OWN_RULES
+
+    @property
+    def projected(self) -> int:
+        """The draws that each assessment projects."""
+        return self.draws or _DRAWS[self.assessment]
+
+    @property
+    def objective_changes(self) -> dict[str, Any]:
+        """The keys of the objective that this strategy sets."""
+        return {
+            key: getattr(self.objective, key) for key in sorted(self.objective.model_fields_set)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its keys as plain values, with a function or a model by its name."""
+        rule = self.rule
+        if callable(rule):
+            rule = f"the function {getattr(rule, '__name__', type(rule).__name__)}"
+        keys = dict(self) | {
+            "rule": rule,
+            "objective": self.objective_changes,
+            "model": getattr(self.model, "name", self.model),
+            "draws": self.projected,
+        }
+        unused = () if self.refits else _OF_REFITS
+        return {
+            key: value for key, value in keys.items() if value is not None and key not in unused
+        }
+
+
+class Trial(Settings):
+    """A change in the truth of which the manager is not told.
+
+    Parameters
+    ----------
+    name : str
+        For tables and figures.
+    from_year : int, default 1
+        The year of the simulation in which the changes begin, and in which a die-off strikes.
+    kill : float, default 1
+        The true kill of every hunt, as a multiple of what is thought.
+    catch_cv : float, default 0
+        The CV of the landed catch about the TAC.
+    survey_bias : float, default 1
+        What a survey finds on average, as a multiple of the truth.
+    pup_survival : float, default 1
+        Multiplies first-year survival, for good.
+    K : float, default 1
+        Multiplies the size of herd at which crowding is felt, for good.
+    poor_ice_chance : float, default 0
+        The chance that a year has poor ice, beyond what the plans assume.
+    poor_ice_survival : float, default 0.5
+        The share of the pups that survive such a year's ice.
+    die_off : float, default 0
+        The share of the herd, at all ages, that dies at once.
+
+    Examples
+    --------
+    >>> Trial(name="epidemic", die_off=0.3, from_year=5).changes
+    {'from_year': 5, 'die_off': 0.3}
+    """
+
+    name: Name
+    from_year: Horizon = 1
+    kill: Factor = 1.0
+    catch_cv: Share = 0.0
+    survey_bias: Factor = 1.0
+    pup_survival: Number = Field(1.0, ge=0.01, le=1)
+    K: Factor = 1.0
+    poor_ice_chance: Share = 0.0
+    poor_ice_survival: Share = 0.5
+    die_off: Share = 0.0
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The keys that are not as in the base trial."""
+        changed = self.model_dump(exclude_defaults=True, exclude={"name"})
+        if self.poor_ice_chance:
+            changed["poor_ice_survival"] = self.poor_ice_survival
+        return changed
+
+
+class Tune(Settings):
+    """The search for the setting of one strategy that gives the most catch at a stated risk.
+
+    Parameters
+    ----------
+    strategy : str
+        The strategy's name.
+    setting : str, default "multiplier"
+        "multiplier", "catch", "probability", "recovery_factor", "recovery_generations" or "years".
+    between : [low, high]
+        The values to search.
+    measure : str, default "p_below_n70"
+        The risk: "p_below_n70", "p_below_n30", "p_ever_below_n70" or "p_ever_below_n30".
+    risk : float, default 0.2
+        The most that it may be.
+    survey_intervals : list of int, default [3, 5, 8]
+        The search is made for each, which shows what a survey is worth.
+    trial : str, default "base"
+        The trial in which the risk must be met.
+    """
+
+    strategy: Name
+    setting: Literal[
+        "multiplier", "catch", "probability", "recovery_factor", "recovery_generations", "years"
+    ] = "multiplier"
+    between: tuple[Number, Number]
+    measure: Literal["p_below_n70", "p_below_n30", "p_ever_below_n70", "p_ever_below_n30"] = (
+        "p_below_n70"
+    )
+    risk: Number = Field(0.2, gt=0, lt=1)
+    survey_intervals: tuple[Interval, ...] = Field((3, 5, 8), min_length=1, max_length=10)
+    trial: Name = BASE
+
+    @pydantic.model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.between[0] >= self.between[1]:
+            raise ValueError("between: give [lowest, highest]")
+        if len(set(self.survey_intervals)) < len(self.survey_intervals):
+            raise ValueError("survey_intervals: give each only once")
+        return self
+
+    def applied(self, strategy: Strategy, value: float, interval: int) -> Strategy:
+        """The `strategy` with this `value` of the setting, and this `interval` between surveys."""
+        change: dict[str, Any] = {self.setting: value}
+        if self.setting in Objective.model_fields:
+            change = {self.setting: round(value) if self.setting == "years" else value}
+            change = {"objective": strategy.objective_changes | change}
+        return strategy.replace(survey_interval=interval, **change)
+
+
+class Strategies(display.Shown, Settings):
+    """A strategies file.
+
+    Parameters
+    ----------
+    name, description : str
+        For the report.
+    strategies : list of Strategy
+        The ways of managing that are compared.
+    trials : list of Trial
+        Each strategy meets each of them, as well as the base trial, in which nothing is changed.
+    tune : Tune, optional
+        A search for one strategy's best setting.
+    """
+
+    format: Format = FORMAT
+    name: str = "unnamed strategies"
+    description: str = ""
+    strategies: tuple[Strategy, ...] = Field(min_length=1)
+    trials: tuple[Trial, ...] = ()
+    tune: Tune | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for kind, listed in (("strategies", self.strategies), ("trials", self.every_trial)):
+            names = [each.name for each in listed]
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"two {kind} are called '{twice[0]}'. Give each its own name")
+        if self.tune is not None:
+            self._check_tune(self.tune)
+        return self
+
+    def _check_tune(self, tune: Tune) -> None:
+        for key, listed in (("strategy", self.strategies), ("trial", self.every_trial)):
+            wanted, names = getattr(tune, key), [each.name for each in listed]
+            if wanted not in names:
+                raise ValueError(f"tune.{key}: there is no '{wanted}'. {suggest(wanted, names)}")
+        tuned = next(each for each in self.strategies if each.name == tune.strategy)
+        felt = {
+            "multiplier": tuned.rule != "none",
+            "catch": tuned.rule == "constant",
+            "recovery_factor": tuned.by_plans or tuned.rule == "pbr",
+        }
+        if not felt.get(tune.setting, tuned.by_plans):
+            raise ValueError(f"tune.setting: '{tuned.name}' does not use {tune.setting}. Change it")
+        for end in tune.between:
+            try:
+                tune.applied(tuned, end, tuned.survey_interval)
+            except InputError as error:
+                raise ValueError(f"tune.between: {str(error).split(': ', 1)[-1]}") from None
+
+    @property
+    def every_trial(self) -> tuple[Trial, ...]:
+        """The base trial, and then those listed."""
+        return (Trial(name=BASE), *self.trials)
+
+    def describe(self) -> list[str | pd.DataFrame]:
+        """The sentences and tables that are printed."""
+        keys = ["name", "rule", "assessment", "survey_interval", "survey_cv"]
+        return [
+            f"Strategies {self.name}. {self.description}".strip(),
+            pd.DataFrame(each.to_dict() for each in self.strategies)[keys],
+            f"Trials: {'; '.join(trial.name for trial in self.every_trial)}.",
+        ]
+
+
+type StrategiesLike = Strategies | Strategy | Iterable[Strategy] | PathLike
+
+
+def load_strategies(strategies: StrategiesLike = DEFAULT) -> Strategies:
+    """Read shipped strategies, or a strategies file.
+
+    Parameters
+    ----------
+    strategies : str, path, Strategies, Strategy or list of Strategy, default "default"
+        A shipped name (see `harpbayes strategies`), or a TOML file. The plans and model files that
+        it names are looked for beside it.
+
+    Returns
+    -------
+    Strategies
+
+    Examples
+    --------
+    >>> [each.name for each in load_strategies().strategies]
+    ['no-catch', 'constant', 'pbr', 'dfo-2014', 'dfo-2025']
+    """
+    if isinstance(strategies, Strategies):
+        return strategies
+    if isinstance(strategies, Strategy):
+        return Strategies(strategies=[strategies])
+    if isinstance(strategies, Iterable) and not isinstance(strategies, str):
+        return Strategies(strategies=list(strategies))
+    path = Path(find(strategies, bundled("data", "strategies"), "strategies file"))
+    read = Strategies.read(path)
+
+    def beside(strategy: Strategy) -> Strategy:
+        files = {key: str(getattr(strategy, key)) for key in ("rule", "model")}
+        found = {key: path.parent / name for key, name in files.items() if name.endswith(".toml")}
+        return strategy.replace(**found)
+
+    return read.replace(strategies=[beside(each) for each in read.strategies])

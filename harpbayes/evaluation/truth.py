@@ -1,0 +1,119 @@
+"""The true herds: their years to come, what a trial does to them, and their yearly step."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from harpbayes.advice.future import Future
+from harpbayes.dynamics import fused, hazards, step
+from harpbayes.evaluation.strategies import Trial
+from harpbayes.model import vital
+from harpbayes.stock import Stock
+
+
+class Year(NamedTuple):
+    """What really happened in one year. The replicate is the last axis."""
+
+    numbers: np.ndarray  # by age, before the hunt
+    rates: np.ndarray  # of pregnancy, by class
+    landed: np.ndarray  # under the quota: pups, and older seals
+    filled: np.ndarray  # the share of the pups, and of the older seals, sought that were taken
+
+
+def nothing_newer(newer: Stock) -> NoReturn:
+    """Stands in a future for the way back to its fit, which is too large to send to a worker."""
+    raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class TrueHerds:
+    """Every random number is drawn beforehand, so all strategies and trials share them."""
+
+    future: Future
+    # The totals in the last fitted year.
+    last_total: np.ndarray
+    # Pregnancy in the first year, after crowding: [class, replicate].
+    first_rates: np.ndarray
+    # [year, replicate]: standard normal for surveys and catches, and uniform for poor ice.
+    survey_luck: np.ndarray
+    catch_luck: np.ndarray
+    ice_luck: np.ndarray
+
+    @classmethod
+    def of(cls, future: Future, last_total: np.ndarray, seed: int) -> "TrueHerds":
+        """The herds of a future, whose totals were `last_total` in the year before it."""
+        herd, shape = future.herd, future.overrun.shape
+        rates = fused.project(fused.during(herd, [0])).rates[0].copy()
+        if isinstance(herd, step.Herd) and herd.max_pregnancy is not None:
+            D = step.crowding(last_total, herd.inverse_K, herd.theta)
+            rates[-1] = step.crowded_rate(rates[-1], D, herd.max_pregnancy)
+        survey, catch, ice = np.random.default_rng(seed).spawn(3)
+        luck = survey.normal(size=shape), catch.normal(size=shape), ice.random(shape)
+        return cls(replace(future, knowing=nothing_newer), last_total, rates, *luck)
+
+    def take(self, replicates: np.ndarray) -> "TrueHerds":
+        future = replace(self.future.take(replicates), knowing=nothing_newer)
+        luck = (self.survey_luck, self.catch_luck, self.ice_luck)
+        arrays = (self.last_total, self.first_rates, *luck)
+        return TrueHerds(future, *(each[..., replicates] for each in arrays))
+
+    def survey_error(self, t: int, cv: np.ndarray | float, trial: Trial) -> np.ndarray:
+        """What the survey behind year `t`'s TAC finds, as a multiple of the truth: log-normal."""
+        variance = np.log1p(np.square(cv))
+        bias = trial.survey_bias if t + 1 >= trial.from_year else 1.0
+        return bias * np.exp(np.sqrt(variance) * self.survey_luck[t] - variance / 2)
+
+    def _year(self, t: int, numbers: np.ndarray, trial: Trial) -> Future:
+        """Year `t` and the count that follows it, as the trial makes them."""
+        whole, rows = self.future, [t, min(t + 1, len(self.survey_luck) - 1)]
+        herd = fused.during(whole.herd, rows)._replace(start=numbers)
+        overrun, killed = whole.overrun[rows], whole.killed_per_landed[rows]
+        if t + 1 >= trial.from_year:
+            poor = self.ice_luck[t] < trial.poor_ice_chance
+            herd = _worse(herd, np.where(poor, trial.poor_ice_survival, 1.0), trial)
+            overrun = overrun * np.maximum(1 + trial.catch_cv * self.catch_luck[t], 0)
+            killed = killed * trial.kill
+        return replace(whole, herd=herd, overrun=overrun, killed_per_landed=killed)
+
+    def step(
+        self, t: int, numbers: np.ndarray, rates: np.ndarray, tac: np.ndarray, trial: Trial
+    ) -> tuple[Year, np.ndarray, np.ndarray]:
+        """Year `t` under this TAC, and next year's numbers and pregnancy rates."""
+        future = self._year(t, numbers, trial)
+        course, landed = future.run(np.stack([tac, np.zeros_like(tac)]))
+        taken, asked = course.taken[0], course.asked[0]
+        filled = np.divide(taken, asked, np.ones_like(asked), where=asked > 0)
+        pups = tac * future.overrun[0] * future.quota.pup_share * filled[0]
+        by_age = np.stack([pups, np.maximum(landed[0] - pups, 0)])
+        return Year(numbers, rates, by_age, filled), course.numbers[1], course.rates[1]
+
+
+def _worse(herd: fused.Herd, ice: np.ndarray, trial: Trial) -> fused.Herd:
+    if isinstance(herd, hazards.Herd):
+        lost = ice * trial.pup_survival
+        return herd._replace(
+            kill=herd.kill * trial.kill,
+            ice_hazard=herd.ice_hazard + np.where(lost < 1, vital.hazard_of(lost), 0.0),
+            phi_survival=herd.phi_survival / trial.K,
+            phi_pregnancy=herd.phi_pregnancy / trial.K,
+        )
+    return herd._replace(
+        kill=herd.kill * trial.kill,
+        pup_before=herd.pup_before * ice,
+        pup_after=herd.pup_after * trial.pup_survival,
+        inverse_K=herd.inverse_K / trial.K,
+    )
+
+
+class Levels(NamedTuple):
+    """The true reference abundance of each replicate. N_max `grows` with the herd."""
+
+    reference: np.ndarray
+    grows: bool
+
+    def after(self, totals: np.ndarray) -> np.ndarray:
+        """Its value once the herd has had these totals [year, replicate]."""
+        if not self.grows:
+            return self.reference
+        return np.maximum(self.reference, totals.max(axis=0, initial=0))

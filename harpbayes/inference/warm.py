@@ -1,0 +1,52 @@
+"""A short run on a stock that has gained some years, starting from where an earlier fit ended."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harpbayes.base import cores
+from harpbayes.inference import nuts
+from harpbayes.inference.geometry import Geometry
+from harpbayes.inference.graphs import Derived, Layout
+from harpbayes.inference.tuning import Start, Tuning
+from harpbayes.model.build import build
+from harpbayes.model.inputs import Inputs
+
+# One chain, with short moves: the coordinates already make the posterior nearly a standard normal.
+_BRIEF: dict[str, Any] = {"tune": 30, "target_accept": 0.7, "maxdepth": 3}
+_CAREFUL: dict[str, Any] = {"tune": 100, "target_accept": 0.95, "maxdepth": 6, "thin": 2}
+# A run has mixed if its two halves agree on the totals this well, and so few draws diverge.
+_MOST_RHAT, _MOST_DIVERGENT = 1.1, 0.05
+
+
+class WarmDraws(NamedTuple):
+    """Each variable of the posterior, with the draw first, and the start for the next refit."""
+
+    found: dict[str, np.ndarray]
+    mixed: bool
+    start: Start
+
+
+def _mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        rhat = array_stats.rhat(np.log(totals[None, :, ::-10]).transpose(2, 0, 1), method="split")
+    return bool((rhat <= _MOST_RHAT).all() and diverging.mean() <= _MOST_DIVERGENT)
+
+
+def refit(inputs: Inputs, seed: int, draws: int, start: Start | None) -> WarmDraws:
+    """The start only shortens the search for the mode. A run that does not mix is repeated once."""
+    layout = Layout(build(inputs))
+    geometry, derived = Geometry(layout, inputs), Derived(layout)
+    with cores.one_thread():
+        tuning = Tuning(geometry, derived, inputs, start)
+        spread = tuning.run()
+        for settings in (_BRIEF, _CAREFUL):
+            chain = nuts.run(
+                geometry, spread, seed=seed, draws=draws, chains=1, cores=1, **settings
+            )
+            found = derived(geometry.values(chain.points[0]), "posterior")["posterior"]
+            if mixed := _mixed(found["population"], chain.statistics["diverging"]):
+                break
+    return WarmDraws(found, mixed, tuning.start)
