@@ -30,8 +30,10 @@ class WarmDraws(NamedTuple):
 def _mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
     from arviz_stats.base import array_stats
 
+    every_tenth_year = totals[len(totals) % 2 :, ::-10].T
     with np.errstate(all="ignore"):
-        rhat = array_stats.rhat(np.log(totals[None, :, ::-10]).transpose(2, 0, 1), method="split")
+        halves = np.log(every_tenth_year).reshape(len(every_tenth_year), 2, -1)
+        rhat = array_stats.rhat(halves, method="identity")
     return bool((rhat <= _MOST_RHAT).all() and diverging.mean() <= _MOST_DIVERGENT)
 
 
