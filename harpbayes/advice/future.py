@@ -113,7 +113,7 @@ def _ice_survival(terms: Terms, years: ProjectedYears) -> np.ndarray:
     else:
         rows, how = years.rows("ice")
         years.assumed["ice survival"] = how, "the stock"
-        w = years.fit.stock.ice_survival[years.fit.years].to_numpy()[rows]
+        w = years.fit.stock.ice_survival.reindex(years.fit.years, fill_value=1.0).to_numpy()[rows]
     if estimated is not None:
         known = np.isin(years.years, years.stock.table("ice_anomalies")["year"])
         return np.where(known[:, None], estimated, w)

@@ -94,9 +94,7 @@ def revisions(fit: Posterior, newer: Stock) -> list[str]:
         return found
     for name in TABLES:
         old, new = (_rows(stock, name, first, last) for stock in (fit.stock, newer))
-        unread = name in getattr(fit.inputs, "unused_tables", ()) or (
-            old.empty and name not in _ALWAYS_READ
-        )
+        unread = name in fit.inputs.unused_tables or (old.empty and name not in _ALWAYS_READ)
         # A table that the newer data leave out altogether has not been revised.
         if unread or newer.table(name).empty:
             continue

@@ -1,19 +1,27 @@
 """Whether a fit predicts its surveys. It is stored with the fit, and shown beside every catch."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from harpbayes.advice.mixture import Mixture
+from harpbayes.inference import results
 from harpbayes.inference.posterior import Posterior
 
-_KEY = "predicts_surveys"
+_KEY = "predicts surveys"
+# A model that fails either of these checks fails to predict its surveys.
+PREDICTIVE = ("hindcast", "left_out_surveys")
 
 
-def record(fit: Posterior, predicts: bool) -> None:
-    fit.tree.attrs[_KEY] = int(predicts)
+def record(fit: Posterior, checks: Mapping[str, Any]) -> None:
+    """Store what these checks, by name, say of that. Passing counts only with a hindcast."""
+    failed = any(checks[name].verdict == "fail" for name in PREDICTIVE if name in checks)
+    if failed or "hindcast" in checks:
+        results.keep(fit, _KEY, not failed)
 
 
 def predicts(fit: Posterior) -> bool | None:
     """None if that has not been checked."""
-    stored = fit.tree.attrs.get(_KEY)
-    return None if stored is None else bool(stored)
+    return results.kept(fit, _KEY)
 
 
 def doubt(fit: Posterior) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from harpbayes.advice import answer, data_poor, rule, schedule, tables, tac, triggers
+from harpbayes.advice import answer, data_poor, record, rule, schedule, tables, tac, triggers
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.plans import Plan, PlansLike, plans_for
@@ -280,11 +280,10 @@ class Advising(Posterior):
             By name. Each has a `verdict`, a `sentence`, a `table` and a `plot()`.
         """
         from harpbayes import checks
-        from harpbayes.report.trust import record_prediction
 
         forecast = self._forecast(plans, None, {})
         found = forecast.remembered("checks", lambda: checks.quick(self, forecast.plans))
-        record_prediction(self, found)
+        record.record(self, found)
         return dict(found)
 
     def report(
@@ -307,13 +306,12 @@ class Advising(Posterior):
         """
         from harpbayes.report import page
         from harpbayes.report.contents import Contents
-        from harpbayes.report.trust import record_prediction
 
         found = self.check(plans) | {check.name: check for check in checks}
         members: Any = self.members if isinstance(self, Mixture) else {}
         by_member = {name: member.check(plans) for name, member in members.items()}
         if not members:
-            record_prediction(self, found)
+            record.record(self, found)
         page.write(Contents(self.advise(plans), found, by_member), path)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

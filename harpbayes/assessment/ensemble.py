@@ -16,7 +16,7 @@ from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.inference.posterior import SAMPLE, flat
+from harpbayes.inference.posterior import SAMPLE, flat, netcdf
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
@@ -89,6 +89,20 @@ def _notes(stock: Stock, members: Mapping[str, Fit], table: pd.DataFrame) -> lis
     return [*notes, "THE FIT HAS NOT CONVERGED: no member with any weight has. Do not use it."]
 
 
+def _gather_results(ensemble: "Ensemble") -> None:
+    """Bring into the ensemble's tree what its members' checks have since found."""
+    trees = ensemble.tree.children["members"].children
+    for name, group in json.loads(ensemble.tree.attrs["members"]).items():
+        trees[group].attrs.update(ensemble.members[name].tree.attrs)
+
+
+def as_file(fit: Fit) -> bytes:
+    """What `save` writes."""
+    if isinstance(fit, Ensemble):
+        _gather_results(fit)
+    return netcdf(fit.tree)
+
+
 class Ensemble(Fit, Mixture):
     """A weighted mixture of several models' fits, which projects and advises like a Fit.
 
@@ -136,7 +150,7 @@ class Ensemble(Fit, Mixture):
         if "members" not in tree.children:
             return Fit.from_tree(tree)
         loaded = cls(tree)
-        loaded.members, loaded.sources, loaded.weights, loaded.years, loaded.stock, loaded.run
+        _ = loaded.members, loaded.sources, loaded.weights, loaded.years, loaded.stock, loaded.run
         return loaded
 
     @cached_property
@@ -207,9 +221,7 @@ class Ensemble(Fit, Mixture):
         path : str or path
             What was there stays whole unless the write succeeds.
         """
-        trees = self.tree.children["members"].children
-        for name, group in json.loads(self.tree.attrs["members"]).items():
-            trees[group].attrs.update(self.members[name].tree.attrs)  # with what checks found
+        _gather_results(self)
         super().save(path)
 
     def describe(self) -> list[str | pd.DataFrame]:

@@ -1,16 +1,18 @@
 """The models and saved fits that an assessment names, and the fitting of several at once."""
 
 import base64
+import contextlib
 import io
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from harpbayes.assessment.ensemble import Ensemble, check_member
+from harpbayes.advice import record
+from harpbayes.assessment.ensemble import Ensemble, as_file, check_member
 from harpbayes.assessment.single import Fit
+from harpbayes.assessment.weights import scores
 from harpbayes.base.errors import InputError
 from harpbayes.inference.options import Options
 from harpbayes.inference.studies import Study
@@ -82,15 +84,32 @@ def choose(
     return stock, chosen
 
 
+def _refit_quickly(fit: Fit) -> None:
+    """Make the quick refits that the weights and the checks need. They are kept with the fit."""
+    from harpbayes import checks
+    from harpbayes.checks import first_age, hindcasts, predictions
+
+    if not predictions.can_refit(fit):
+        return
+    found = [checks.left_out_surveys(fit)]
+    if hindcasts.predictable_years(fit):
+        scores(fit)
+        found.append(checks.hindcast(fit))
+    record.record(fit, {check.name: check for check in found})
+    if first_age.can_compare(fit):
+        checks.first_sampled_age(fit)
+
+
 def _sample(stock: dict, warnings: list[str], model: dict, options: dict) -> str:
     """A member's whole fit as text, so that a cluster needs no disk in common with us."""
     from harpbayes.inference.sample import sample
 
     inputs = Inputs(Stock.from_dict(stock, warnings), ModelSpec.parse(model, "the member's model"))
     made = sample(Fit, inputs, Options(**options))
-    with tempfile.TemporaryDirectory() as folder:
-        made.save(Path(folder, "fit.nc"))
-        return base64.b64encode(Path(folder, "fit.nc").read_bytes()).decode()
+    # Whatever fails here is tried again when the ensemble is checked, and is reported then.
+    with contextlib.suppress(Exception):
+        _refit_quickly(made)
+    return base64.b64encode(as_file(made)).decode()
 
 
 def _received(text: str) -> Fit:

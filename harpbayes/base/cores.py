@@ -45,11 +45,11 @@ def one_thread() -> Iterator[None]:
 
 
 def shared[T](calls: Sequence[Callable[[], T]]) -> list[T]:
-    """The result of each call. A call must change nothing, and its result must pickle.
+    """The result of each call. The first is made here; any other must change nothing.
 
-    A new interpreter would take longer to start than these jobs do, so the helpers are forked,
-    which only Linux does safely. Whatever a helper fails to deliver is done here, so that an
-    error is raised as it would be without helpers.
+    Their results must pickle. A new interpreter would take longer to start than these jobs do, so
+    the helpers are forked, which only Linux does safely. Whatever a helper fails to deliver is
+    done here, so that an error is raised as it would be without helpers.
     """
     can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
     ways = max(1, min(count(), len(calls), _MOST_PROCESSES)) if can_fork else 1

@@ -11,6 +11,7 @@ from harpbayes.checks.calibration import calibration
 from harpbayes.checks.check import Check
 from harpbayes.checks.comparison import compare, variants
 from harpbayes.checks.effects import EFFECTS, persistence
+from harpbayes.checks.first_age import can_compare, first_sampled_age
 from harpbayes.checks.goodness import posterior_predictive, prior_predictive, removals, residuals
 from harpbayes.checks.hindcasts import hindcast, predictable_years
 from harpbayes.checks.leave_one_out import loo, loo_pit
@@ -28,6 +29,7 @@ __all__ = [
     "calibration",
     "compare",
     "convergence",
+    "first_sampled_age",
     "hindcast",
     "left_out_surveys",
     "loo",
@@ -74,6 +76,8 @@ def quick(fit: Posterior, plans: PlansLike | None = None) -> dict[str, Check]:
         loo_pit: chains,
         prior_influence: chains and bool(fit.estimated),
         partial(prior_sensitivity, plans=plans): chains,
+        # Last, as it replaces the density that the other quick refits share.
+        first_sampled_age: can_refit(fit) and can_compare(fit),
     }
     found = (check(fit) for check, wanted in applies.items() if wanted)
     return {check.name: check for check in found}

@@ -11,6 +11,7 @@ from harpbayes.advice.plans import Plans, PlansLike, plans_for
 from harpbayes.advice.projection import Forecast
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
+from harpbayes.checks.first_age import other_first_age
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, ModelSpec, spec
@@ -19,8 +20,6 @@ from harpbayes.stock import Stock
 
 type Variant = Stock | ModelLike | tuple[Stock, ModelLike] | Posterior
 
-# The first sampled ages of DFO's two versions.
-_FIRST_AGES = (8, 4)
 _LOSSES = {"struck and lost halved": 0.5, "struck and lost up by half": 1.5}
 
 
@@ -48,7 +47,7 @@ def variants(fit: Posterior) -> dict[str, Variant]:
             for changed in (value * 2 / 3, value * 3 / 2):
                 found[f"{name} = {changed:.3g}"] = model.with_parameters(**{name: changed})
     if model.parts.age_samples:
-        other = _FIRST_AGES[model.structure.age_samples_from == _FIRST_AGES[0]]
+        other = other_first_age(fit)
         found[f"age samples from {other}"] = model.with_structure(age_samples_from=other)
     if "selectivity_early" in model.free:
         found["no selectivity"] = model.with_parts(selectivity=False)

@@ -9,6 +9,7 @@ import pandas as pd
 from harpbayes.base.errors import InputError
 from harpbayes.checks import jobs, predictions
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, p_value, verdict
+from harpbayes.inference import results
 from harpbayes.inference.posterior import Posterior
 from harpbayes.inference.studies import Study
 from harpbayes.presentation import display
@@ -40,10 +41,10 @@ def _forecast(stock: dict, model: dict, options: dict, surveys: list) -> list[An
     return [rows, fit.converged]
 
 
-@functools.lru_cache(maxsize=16)
 def _quickly(fit: Posterior, year: int) -> tuple[list[dict[str, float]], bool]:
     rows = np.flatnonzero(fit.inputs.abundance["year"] == year).tolist()
-    return predictions.quick_refit(fit, functools.partial(_known_before, year), rows)
+    keep = functools.partial(_known_before, year)
+    return results.once(fit, f"before {year}", lambda: predictions.quick_refit(fit, keep, rows))
 
 
 def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) -> Check:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from harpbayes.checks import jobs, observations, predictions
 from harpbayes.checks.check import WARN_P, Check, need, verdict
+from harpbayes.inference import results
 from harpbayes.inference.posterior import Posterior
 from harpbayes.presentation import display
 
@@ -52,9 +53,9 @@ def predicted(fit: Posterior) -> pd.DataFrame:
         method, mixed = "PSIS", True
         if k[row] > good_k(len(means)) or abs(found["percentile"] - 50) > 50 * (1 - _SMALL_TAIL):
             if predictions.can_refit(fit) and len(seen) > 1:
-                (found,), mixed = predictions.quick_refit(
-                    fit, functools.partial(_others, seen, row), [row]
-                )
+                keep = functools.partial(_others, seen, row)
+                refit = functools.partial(predictions.quick_refit, fit, keep, [row])
+                (found,), mixed = results.once(fit, f"without {each.kind} {each.name}", refit)
                 method = "quick refit"
             elif k[row] > good_k(len(means)):
                 found, method = dict.fromkeys(found, np.nan), "none"

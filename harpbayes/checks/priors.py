@@ -17,6 +17,8 @@ from harpbayes.presentation import display, plotting
 
 # Kallioinen et al.'s (2023) threshold, as in ArviZ.
 SENSITIVE = 0.05
+# A posterior that keeps this share of its prior's width has learnt little.
+MOSTLY_PRIOR = 0.7
 _POWERS = (0.8, 1.25)
 # A TAC that moves by less than this share of the herd has not moved, however small it is.
 _NEGLIGIBLE = 0.005
@@ -55,7 +57,11 @@ def prior_influence(fit: Posterior) -> Check:
     columns = ["parameter", "prior_median", "posterior_median", "width_kept", "shift_in_prior_sds"]
     table = pd.DataFrame(rows, columns=columns)
     pushed = list(table.query("abs(shift_in_prior_sds) > 3")["parameter"])
-    wide = [n for n in table.query("width_kept > 0.7")["parameter"] if fit.model.parameter(n).main]
+    wide = [
+        n
+        for n in table.query(f"width_kept > {MOSTLY_PRIOR}")["parameter"]
+        if fit.model.parameter(n).main
+    ]
     vague = [name for name in wide if name not in pushed]
     said = []
     if pushed:

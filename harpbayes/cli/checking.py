@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from harpbayes import checks
-from harpbayes.advice import rule
+from harpbayes.advice import record, rule
 from harpbayes.advice.future import check_parts
 from harpbayes.advice.hunts import future_hunts
 from harpbayes.advice.plans import Plans, plans_for
@@ -115,7 +115,7 @@ def _of_one_model(
         with steps.attempt("The comparison"):
             usual = checks.variants(fit) if "comparison" in asked else {}
             found["comparison"] = checks.compare(fit, usual | dict(others), study, plans=plans)
-    trust.record_prediction(fit, found)
+    record.record(fit, found)
     return found
 
 

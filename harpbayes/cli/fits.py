@@ -6,7 +6,9 @@ import shlex
 import shutil
 import warnings
 from argparse import Namespace
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from harpbayes import assessment
@@ -16,8 +18,9 @@ from harpbayes.advice.schedule import Schedule
 from harpbayes.advice.tac import check_horizon
 from harpbayes.advice.triggers import Triggers
 from harpbayes.assessment import Ensemble, Fit
+from harpbayes.assessment.ensemble import as_file
 from harpbayes.assessment.members import choose
-from harpbayes.base import progress
+from harpbayes.base import cores, progress
 from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import atomic
 from harpbayes.base.settings import suggest
@@ -66,17 +69,28 @@ class _Run:
         return status or (INCOMPLETE if self.steps.failures else 0)
 
 
-def _resumable_seed(arguments: Namespace) -> int:
+@contextlib.contextmanager
+def _resumable_seed(arguments: Namespace, models: int) -> Iterator[int | None]:
     """The seed given, or that of an ensemble that was interrupted here, or a new one."""
-    if arguments.seed is not None:
-        return arguments.seed
+    if arguments.seed is not None or models == 1:
+        yield arguments.seed
+        return
     path = Path(study_of(arguments, "members").folder or "", "seed")
-    with contextlib.suppress(OSError, ValueError):
-        return int(path.read_text())
-    seed = new_seed(None)
-    with atomic(path) as scratch:
-        scratch.write_text(str(seed))
-    return seed
+    made = [folder for folder in path.parents if not folder.exists()]
+    try:
+        seed = int(path.read_text())
+    except (OSError, ValueError):
+        seed = new_seed(None)
+        with atomic(path) as scratch:
+            scratch.write_text(str(seed))
+    try:
+        yield seed
+    finally:
+        if list(path.parent.iterdir()) == [path]:  # There is nothing to resume.
+            path.unlink()
+            for folder in made:
+                with contextlib.suppress(OSError):
+                    folder.rmdir()
 
 
 def _fitted(arguments: Namespace, *, advising: bool) -> _Run:
@@ -88,15 +102,16 @@ def _fitted(arguments: Namespace, *, advising: bool) -> _Run:
         check_horizon(plans.objective)
     others = rivals(arguments, stock)
     check_writable(arguments.out)
-    made = assessment.fit(
-        stock,
-        chosen if arguments.model else None,
-        seed=_resumable_seed(arguments) if len(chosen) > 1 else arguments.seed,
-        weights=arguments.weights,
-        study=study_of(arguments, "members"),
-        progress=not arguments.quiet,
-        **given(arguments, SAMPLER),
-    )
+    with _resumable_seed(arguments, len(chosen)) as seed:
+        made = assessment.fit(
+            stock,
+            chosen if arguments.model else None,
+            seed=seed,
+            weights=arguments.weights,
+            study=study_of(arguments, "members"),
+            progress=not arguments.quiet,
+            **given(arguments, SAMPLER),
+        )
     return _Run(arguments, made, plans, others, Outputs(files={"fit.nc": made.save}))
 
 
@@ -127,10 +142,15 @@ def _stock_words(arguments: Namespace) -> str | None:
     return " ".join([shlex.quote(arguments.stock), *(f"--{k} {y}" for k, y in years.items())])
 
 
-def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | None = None) -> int:
+def _write_up(
+    run: _Run,
+    found: Checks,
+    by_member: dict[str, Checks],
+    schedule: Schedule | None,
+    triggers: Triggers | None,
+) -> Contents | None:
+    """Add the advice and the report to the outputs, as far as they can be made."""
     arguments, outputs, contents = run.arguments, run.outputs, None
-    found, by_member = run.check()
-    progress.say("Writing the advice and the report", not arguments.quiet)
     with run.steps.attempt("The advice"):
         advice = run.fit.advise(run.plans, year=arguments.year, seed=arguments.seed)
         outputs.add_advice(advice)
@@ -144,6 +164,24 @@ def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | No
             outputs.summary["limits"] = [limit.text for limit in contents.limits]
             html = page.render(contents)
             outputs.files["report.html"] = lambda path: path.write_text(html, encoding="utf-8")
+    return contents
+
+
+def _packed(fit: Fit) -> bytes | None:
+    with contextlib.suppress(Exception):  # `save` will then try again, and say what is wrong
+        return as_file(fit)
+    return None
+
+
+def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | None = None) -> int:
+    steps: list[Callable] = [partial(_write_up, run, *run.check(), schedule, triggers)]
+    progress.say("Writing the advice and the report", not run.arguments.quiet)
+    if "fit.nc" in run.outputs.files:
+        steps.append(partial(_packed, run.fit))
+    # The first runs in this process, while another core packs the fit.
+    contents, *packed = cores.shared(steps)
+    for file in filter(None, packed):
+        run.outputs.files["fit.nc"] = partial(Path.write_bytes, data=file)
     # A closed pipe must not cost the fit either.
     with run.steps.attempt("The first page"), contextlib.suppress(BrokenPipeError):
         say(*(contents.first_page() if contents else [run.fit]))

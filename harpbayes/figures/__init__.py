@@ -5,6 +5,7 @@ from harpbayes.figures.chains import energy, pair, rank, trace
 from harpbayes.figures.herd import (
     age_samples,
     counts,
+    first_year_deaths,
     models,
     pregnancy,
     pup_survival,
@@ -16,6 +17,7 @@ __all__ = [
     "age_samples",
     "counts",
     "energy",
+    "first_year_deaths",
     "models",
     "pair",
     "pregnancy",

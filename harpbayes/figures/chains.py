@@ -1,9 +1,12 @@
 """Plots of the chains. Each takes an empty Figure, or makes one, and returns it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from harpbayes.base.errors import InputError
+from harpbayes.base.settings import suggest
 from harpbayes.inference.posterior import Posterior
 from harpbayes.presentation import plotting
 
@@ -15,10 +18,12 @@ _PAIR_DRAWS = 1000
 _MOST_TRACED = 1000
 
 
-def _main(fit: Posterior) -> dict[str, np.ndarray]:
-    """The first few parameters [chain, draw], by their labels."""
+def _main(fit: Posterior, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
+    """These parameters [chain, draw], or else the first few, by their labels."""
     found = {}
-    for name in fit.estimated[:_MOST_PARAMETERS]:
+    for name in names or fit.estimated[:_MOST_PARAMETERS]:
+        if name not in fit.estimated:
+            raise InputError(f"'{name}' is not estimated. {suggest(name, fit.estimated)}")
         draws = fit.posterior[name].values
         large = np.median(draws) >= 1e5
         found[f"{name} (millions)" if large else name] = draws / 1e6 if large else draws
@@ -86,7 +91,9 @@ def rank(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
     return figure
 
 
-def pair(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
+def pair(
+    fit: Posterior, figure: "Figure | None" = None, *, names: Sequence[str] | None = None
+) -> "Figure":
     """Draw the main parameters against each other, with each one's own distribution.
 
     Parameters
@@ -94,6 +101,8 @@ def pair(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
     fit : Fit
     figure : matplotlib Figure, optional
         An empty one to draw on; by default a new one.
+    names : list of str, optional
+        The parameters to draw; by default the first four.
 
     Returns
     -------
@@ -101,7 +110,7 @@ def pair(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
     """
     import matplotlib.pyplot as plt
 
-    main = {name: draws.ravel() for name, draws in _main(fit).items()}
+    main = {name: draws.ravel() for name, draws in _main(fit, names).items()}
     figure, count = figure or plt.figure(figsize=(8, 6.5), layout="constrained"), len(main)
     grid = figure.add_gridspec(count, count)
     for row, (up, y) in enumerate(main.items()):

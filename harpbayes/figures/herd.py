@@ -1,17 +1,21 @@
 """Figures of a fit. Each takes an Axes or an empty Figure, or makes one, and returns it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.projection import draw_levels
+from harpbayes.inference import vital_rates
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# Room above a share of 1, for the legend.
+_HEADROOM = 1.12
 
 
 def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None = None) -> "Axes":
@@ -113,6 +117,38 @@ def pup_survival(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     ax.set(ylabel="Share of pups surviving", ylim=(0, 1.03))
     plotting.by_year(ax)
     plotting.legend(ax)
+    return ax
+
+
+def first_year_deaths(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
+    """Draw the mean share of each year's pups that die of the hunt, ice, crowding and all else.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    ax, deaths = plotting.axes(ax), vital_rates.first_year_deaths(fit).set_index("year")
+    tints = {"hunt": plotting.RED, "ice": plotting.SKY, "crowding": plotting.ORANGE, "other": "0.6"}
+    edges = np.arange(len(deaths) + 1) + deaths.index[0] - 0.5
+    tops = deaths[list(tints)].cumsum(axis=1)
+    for cause, tint in tints.items():
+        below, name = tops[cause] - deaths[cause], cause.capitalize()
+        ax.stairs(tops[cause], edges, baseline=below, fill=True, color=tint, label=name)
+    unseen, _ = vital_rates.unseen_cohorts(fit)
+    if fit.model.parts.pup_variation and len(unseen):
+        hatched: Any = {"fill": False, "hatch": "//", "lw": 0, "label": "Not yet seen"}
+        ax.axvspan(unseen[0] - 0.5, edges[-1], 0, 1 / _HEADROOM, **hatched)
+    ax.set(ylabel="Pups that die in their first year", ylim=(0, _HEADROOM), xlim=edges[[0, -1]])
+    ax.set_yticks(np.linspace(0, 1, 6))
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    plotting.by_year(ax)
+    plotting.legend(ax, loc="upper center", ncols=5)
     return ax
 
 

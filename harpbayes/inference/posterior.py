@@ -48,6 +48,13 @@ def by_year(draws: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame({"year": draws["year"].values, **summarise(flat(draws))})
 
 
+def netcdf(tree: xr.DataTree) -> bytes:
+    """A fit's file. HDF5 can crash the process when the disk fills, so it writes only to memory."""
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior(display.Shown):
     """`tree` is an ArviZ DataTree. Its root attributes hold the stock, model and settings."""
@@ -163,11 +170,9 @@ class Posterior(display.Shown):
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file. What was at `path` stays whole unless the write succeeds."""
-        # HDF5 can crash the process when the disk fills, so it only ever writes to memory.
-        buffer = io.BytesIO()
-        self.tree.to_netcdf(buffer, engine="h5netcdf")
+        contents = netcdf(self.tree)
         with atomic(path) as scratch:
-            scratch.write_bytes(buffer.getbuffer())
+            scratch.write_bytes(contents)
 
     @classmethod
     def from_tree(cls, tree: xr.DataTree) -> Self:

@@ -274,7 +274,7 @@ class Inputs:
             found.append(f"The SEs of the surveys of {first} to {last} are doubled.")
         if structure.survey_max_cv is not None:
             found.append(f"No survey's CV is taken as over {structure.survey_max_cv:g}.")
-        found += self._pregnancy_assumptions()
+        found += self.pregnancy_assumptions()
         found += [text for part in spec.parts_on for text in part.assumptions(self)]
         if self.unused_tables:
             found.append(f"This model does not use the stock's {', '.join(self.unused_tables)}.")
@@ -282,7 +282,7 @@ class Inputs:
             found.append(f"This model does not use the stock's priors for {', '.join(unused)}.")
         return list(dict.fromkeys(found))
 
-    def _pregnancy_assumptions(self) -> list[str]:
+    def pregnancy_assumptions(self) -> list[str]:
         kind, adult = self.spec.structure.pregnancy, self.first_age + len(self.classes) - 1
         if kind == "ogive":
             return [

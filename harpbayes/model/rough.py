@@ -12,6 +12,7 @@ from harpbayes.stock import Stock
 _SEALS_A_PUP, _USUAL_SEEN_SHARE = 4.5, 0.65
 # A herd that bore a year's kill, and lived on, was at least this many times as large.
 _SEALS_A_KILL = 5
+FROM_COUNTS = "Set from the stock's own counts"
 
 
 def sizes(stock: Stock, seen_share: Prior | None = None) -> dict[str, float]:
@@ -37,7 +38,7 @@ def scaled_priors(stock: Stock, priors: Mapping[str, Prior]) -> dict[str, Prior]
     for name, prior in priors.items():
         if prior.times is not None:
             size = float(f"{sizes(stock, priors.get('seen_share'))[prior.times]:.2g}")
-            how = f"Set from the stock's own counts, by which its {prior.times} is roughly"
+            how = f"{FROM_COUNTS}, by which its {prior.times} is roughly"
             scaled[name] = prior.replace(
                 median=prior.arguments["median"] * size,
                 times=None,

@@ -31,7 +31,7 @@ def seals(fit: Posterior) -> str:
 
 @dataclass(frozen=True)
 class Contents:
-    """`by_member` holds an ensemble's checks by model. `stock_words` named the stock in a command."""
+    """`by_member` holds an ensemble's checks by model; `stock_words` is the stock as typed."""
 
     advice: Advice
     checks: Mapping[str, Check]
@@ -100,7 +100,7 @@ class Contents:
         elif reference.equilibrium is not None:
             what = "the unhunted equilibrium"
         elif reference.fell_back and advice.members:
-            what = "each model's reference"
+            what = "the models' mean reference"
         return [
             f"Seals in {self.fit.years[-1]}, with a 95% interval: {seals(self.fit)}.",
             f"{advice.zone_name} Zone (probabilities: {chances}).",

@@ -16,6 +16,7 @@ from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.triggers import Triggers
 from harpbayes.base.files import PathLike, staged, write_csv
 from harpbayes.checks import Check
+from harpbayes.inference import vital_rates
 from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model.tables import fold
 
@@ -87,6 +88,8 @@ class Outputs:
             self._add_members(fit)
             return
         self.tables["numbers_at_age"] = _by_year_and_age(_mean_numbers(fit), fit.years)
+        self.tables["first_year_deaths"] = vital_rates.first_year_deaths(fit)
+        self.summary["findings"] = vital_rates.findings(fit)
         self.summary["sampling"] = _sampling(fit)
         self.summary["assumptions"] = [*fit.stock.assumptions, *fit.inputs.assumptions()]
 
@@ -102,6 +105,7 @@ class Outputs:
                 population=keyed(member.population()),
                 pups=keyed(member.pups()),
                 parameters=keyed(member.parameters()),
+                findings=vital_rates.findings(member),
                 sampling=_sampling(member),
                 assumptions=member.inputs.assumptions(),
             )

@@ -14,7 +14,7 @@ from harpbayes.advice import record, rule
 from harpbayes.advice.chance import percent
 from harpbayes.base.files import PathLike, atomic
 from harpbayes.presentation import display
-from harpbayes.report import cells, pictures, trust
+from harpbayes.report import cells, known, pictures, trust
 from harpbayes.report.contents import Contents
 
 # Stands for a picture until all are drawn. No user's text can hold it, as that is escaped.
@@ -82,6 +82,7 @@ def render(contents: Contents) -> str:
         if advice.cross_risk is None
         else cells.cross_risk(advice.cross_risk, missing),
         anchor=trust.anchor,
+        known=known.statements,
         figures=figures,
     )
 

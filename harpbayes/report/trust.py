@@ -6,22 +6,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from harpbayes.advice import data_poor, record
+from harpbayes.advice import data_poor
 from harpbayes.advice.answer import Advice
 from harpbayes.advice.mixture import Mixture
+from harpbayes.advice.record import PREDICTIVE
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.checks import Check
+from harpbayes.inference import feasible, vital_rates
 from harpbayes.inference.posterior import Posterior
 from harpbayes.model import spec
 from harpbayes.model.inputs import Inputs
+from harpbayes.presentation import display
 from harpbayes.stock import named
 
-PREDICTIVE = ("hindcast", "loo")
 _WORST_FIRST = ("fail", "warn", "pass")
-# A scenario is worth a manager's notice if it moves the advice by this share.
+# Worth a manager's notice: this share of the advice, or of the herd.
 _NOTABLE = 0.25
 _TWO_LINES = 190
 
@@ -45,11 +48,6 @@ class Limit(NamedTuple):
         return first
 
 
-def record_prediction(fit: Posterior, checks: Mapping[str, Check]) -> None:
-    if verdicts := [checks[name].verdict for name in PREDICTIVE if name in checks]:
-        record.record(fit, "fail" not in verdicts)
-
-
 def combined(fit: Mixture, by_member: Mapping[str, Mapping[str, Check]]) -> dict[str, Check]:
     """Each check with its worst verdict among the members that have weight."""
     found = {}
@@ -68,21 +66,18 @@ def combined(fit: Mixture, by_member: Mapping[str, Mapping[str, Check]]) -> dict
     return found
 
 
-def _unused(inputs: Inputs) -> set[str]:
-    return set(getattr(inputs, "unused_tables", ()))
-
-
 def ignored_data(fit: Posterior, stock_words: str | None) -> str:
     """The stock's tables that one model ignores, and the command that would use them."""
-    ignored, stock = _unused(fit.inputs), fit.stock
+    ignored, stock = set(fit.inputs.unused_tables), fit.stock
     if not ignored:
         return ""
     uses = {}
     for path in sorted(bundled("models").glob("*.toml")):
         try:
-            uses[path.stem] = ignored - _unused(Inputs(stock, spec.model_for(stock, path.stem)))
+            other = Inputs(stock, spec.model_for(stock, path.stem))
         except InputError:
             continue
+        uses[path.stem] = ignored - set(other.unused_tables)
     said = f"The model ignores the stock's {', '.join(sorted(ignored))}."
     most = max(map(len, uses.values()), default=0)
     if not most:
@@ -128,6 +123,26 @@ def _from_advice(advice: Advice) -> list[Limit]:
     return found
 
 
+def _from_model(name: str, fit: Posterior) -> tuple[list[Limit], list[Limit]]:
+    """Priors that do not suit the stock; and what no data have seen, or is assumed."""
+    lead, inputs = f"{name}: " if name else "", fit.inputs
+    unsuited = [doubt.removeprefix(f"{fit.stock.name}: ") for doubt in feasible.doubts(inputs)]
+    assumed = []
+    if fit.model.parts.pup_variation:
+        years, share = vital_rates.unseen_cohorts(fit)
+        if np.median(share) > _NOTABLE:
+            assumed.append(
+                f"{lead}{np.median(share):.0%} of the herd was born in {display.years(years)}, "
+                "and no data have yet seen how many of those pups survived."
+            )
+    if fit.model.samples_pregnancy and inputs.samples.empty:
+        assumed.append(f"{lead}There are no pregnancy samples, so every rate is assumed.")
+    return (
+        [Limit("warn", text[0].upper() + text[1:], "assumptions") for text in unsuited],
+        [Limit("note", text, anchor(name, "known")) for text in assumed],
+    )
+
+
 def limits(
     advice: Advice, by_model: Mapping[str, Mapping[str, Check]], stock_words: str | None
 ) -> list[Limit]:
@@ -145,9 +160,13 @@ def limits(
         thin = " There are too few surveys." if data_poor.too_thin(fit.stock) else ""
         text = f"The power to predict a survey from earlier data was not tested.{thin}"
         notes.append(Limit("warn", text, "diagnostics"))
+    assumed = []
+    for name in fit.sources if advice.members else [""]:
+        unsuited, unseen = _from_model(name, fit.members[name] if name else fit)
+        notes, assumed = notes + unsuited, assumed + unseen
     read = []
     if count := len(fit.stock.warnings):
         text = f"Reading the data gave {count} {'warning' if count == 1 else 'warnings'}."
         read.append(Limit("note", text, "data"))
-    ranked = (checks["predictive"], notes, checks["fail"], _from_advice(advice), checks["warn"])
-    return [limit for group in (*ranked, read) for limit in group]
+    grave = [*checks["predictive"], *notes, *checks["fail"]]
+    return [*grave, *assumed, *_from_advice(advice), *checks["warn"], *read]
