@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 shelter_libraries()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names are imported on first use, so that reading data never waits for PyMC.
 _HOMES = {

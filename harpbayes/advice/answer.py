@@ -68,6 +68,7 @@ class Advice(display.Shown):
 
     @property
     def recovery(self) -> TAC | None:
+        """The TAC, if it is the Cautious Zone's objective that allows it to a Healthy herd."""
         near_n70 = self.zone_name == "Healthy" and self.tac is not None and self.tac.by_recovery
         return self.tac if near_n70 else None
 
@@ -217,7 +218,12 @@ class Advice(display.Shown):
         return [*said, *self.sized, str(self.pbr)]
 
     def numbers(self) -> dict[str, Any]:
-        """The main figures, as plain values."""
+        """The main figures, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         found, forecast = self.tac, self.forecast
         return {
             **rule.levels_by_key(forecast),
@@ -242,7 +248,12 @@ class Advice(display.Shown):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """All of it, as summary.json holds it."""
+        """All of it, as summary.json holds it.
+
+        Returns
+        -------
+        dict
+        """
         options = self.catch_options
         return self.numbers() | {
             "tac_one_reference": self.tac_one_reference,

@@ -90,6 +90,7 @@ class Equilibrium(Settings):
 
     @property
     def assumptions(self) -> Assumptions:
+        """The conditions under which the unhunted herd is projected."""
         keys = ("period", "recent_years", "pregnancy", "yearly_effects")
         return Assumptions(**{key: getattr(self, key) for key in keys})
 

@@ -12,6 +12,7 @@ from harpbayes.advice.assumptions import Assumptions, listed
 from harpbayes.advice.objective import Equilibrium, Objective, Thresholds
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, bundled
+from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import FORMAT, Format, Seals, Settings, Share, Whole, find, suggest
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -30,6 +31,10 @@ def _by_its_index(catches: pd.Series) -> dict[int, float] | None:
     if not ((years >= 1000) & (years % 1 == 0)).all() or years.has_duplicates:
         raise ValueError("index the catches by year, each year once, or give them as a list")
     return dict(zip(years.astype(int), catches.tolist(), strict=True))
+
+
+# What an option may change in a plans file.
+KEYS = (*Objective.model_fields, "equilibrium", *Assumptions.model_fields)
 
 
 class Plan(Settings):
@@ -127,7 +132,17 @@ class Plan(Settings):
         return self.name or (f"{shown[0]} a year" if len(runs) == 1 else " then ".join(shown))
 
     def schedule(self, years: np.ndarray) -> np.ndarray:
-        """The catch in each of the projected `years`, as an array."""
+        """The catch in each projected year.
+
+        Parameters
+        ----------
+        years : numpy.ndarray
+            From the year after the fit's last.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         if self.first_year not in (None, years[0]):
             raise InputError(
                 f"Plan '{self.label}' starts in {self.first_year}, but the projection starts in "
@@ -190,6 +205,7 @@ class Plans(display.Shown, Settings):
     def _only_changes(self, scenarios: dict[str, Assumptions]) -> dict[str, Any]:
         return {n: s.model_dump(mode="json", exclude_unset=True) for n, s in scenarios.items()}
 
+    @keywords(KEYS, "as it is")
     def changed(self, **changes: Any) -> Self:
         """A copy with some keys changed.
 
@@ -207,9 +223,8 @@ class Plans(display.Shown, Settings):
         >>> load_plans("dfo-2014").changed(years=20).objective.years
         20
         """
-        known = [*Assumptions.model_fields, *Objective.model_fields, "equilibrium"]
-        if unknown := [key for key in changes if key not in known]:
-            raise InputError(f"'{unknown[0]}' is no assumption. {suggest(unknown[0], known)}")
+        if unknown := [key for key in changes if key not in KEYS]:
+            raise InputError(f"'{unknown[0]}' is no assumption. {suggest(unknown[0], KEYS)}")
         aims = {key: changes.pop(key) for key in list(changes) if key in Objective.model_fields}
         if "recovery_years" in aims:
             aims.setdefault("recovery_generations", None)
@@ -226,7 +241,17 @@ class Plans(display.Shown, Settings):
         )
 
     def scenario(self, name: str) -> Self:
-        """The plans under the scenario of this name."""
+        """The plans under the scenario of this name.
+
+        Parameters
+        ----------
+        name : str
+            A key of `scenarios`.
+
+        Returns
+        -------
+        Plans
+        """
         return self.changed(**self.scenarios[name].model_dump(exclude_unset=True))
 
     def describe(self) -> list[str | pd.DataFrame]:

@@ -112,12 +112,34 @@ class Projection(display.Shown):
         return self.forecast.future.assumed.copy()
 
     def above(self, level: str) -> np.ndarray:
-        """Whether the herd is above "N70", "N50" or "N30": [chain, draw, year]."""
+        """Whether the herd is above a level, in each draw and year.
+
+        Parameters
+        ----------
+        level : {"N70", "N50", "N30"}
+
+        Returns
+        -------
+        numpy.ndarray
+            [chain, draw, year].
+        """
         by_draw = self._risks.above(level)[: self.draws.sizes["year"]].T
         return by_draw.reshape(*self.forecast.shape, -1)
 
     def probability(self, level: str = "N70", reading: str | None = None) -> Chance:
-        """Of being above a level "throughout", or in the worst single year ("yearly")."""
+        """The chance that the herd is above a level.
+
+        Parameters
+        ----------
+        level : {"N70", "N50", "N30"}, default "N70"
+        reading : {"throughout", "yearly"}, optional
+            In every year at once, or in the worst single year. By default, as in the plans.
+
+        Returns
+        -------
+        Chance
+            Its `value`, and its Monte Carlo error `mcse`.
+        """
         objective = self.forecast.objective
         checked = objective.replace(reading=reading or objective.reading)
         return self._risks.probability(level, checked.reading)
@@ -128,7 +150,12 @@ class Projection(display.Shown):
         return self._risks.meets_objective
 
     def table(self) -> pd.DataFrame:
-        """A row a year: the total, L20, pups, catches, and the chance of being above each level."""
+        """A row a year: the total, L20, pups, catches, and the chance of being above each level.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self._table.copy()
 
     @cached_property
@@ -147,17 +174,38 @@ class Projection(display.Shown):
         return table
 
     def numbers_at_age(self) -> pd.DataFrame:
-        """A row for each year and age."""
+        """A row for each year and age.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         index = pd.MultiIndex.from_product([self.draws.indexes[name] for name in ("year", "age")])
         found = summarise(flat(self.draws["numbers"]).reshape(-1, len(index)))
         return pd.DataFrame(found, index).reset_index()
 
     def summary(self) -> dict[str, Any]:
-        """The plan in one row."""
+        """The plan in one row.
+
+        Returns
+        -------
+        dict
+        """
         return self._risks.summary()
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "population") -> "Axes":
-        """The fitted and projected "population" or "pups", with 95% intervals."""
+        """The fitted and projected herd, with 95% intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new one.
+        quantity : {"population", "pups"}, default "population"
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax = plotting.axes(ax)
         plotting.ribbon(ax, self.forecast.fit.posterior[quantity], plotting.GREY, "Fitted")
         plotting.ribbon(ax, self.draws[quantity], plotting.BLUE, self.plan.label)

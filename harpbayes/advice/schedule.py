@@ -32,10 +32,16 @@ class Schedule(display.Shown):
 
     @property
     def allowed(self) -> bool:
+        """Whether the schedule has none of the `faults`."""
         return not self.faults
 
     def table(self) -> pd.DataFrame:
-        """Mean differences from the constant catch by year, on common random numbers."""
+        """Mean differences from the constant catch by year, on common random numbers.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         years = self.varied.draws["year"].values
         table = pd.DataFrame({"year": years, "catch": self.varied.plan.schedule(years)})
         for name in ("population", "pups"):
@@ -45,7 +51,17 @@ class Schedule(display.Shown):
         return table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """What the schedule costs in seals and pups (Figure 10 of the 2014 paper)."""
+        """What the schedule costs in seals and pups (Figure 10 of the 2014 paper).
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new one.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, table = plotting.axes(ax), self.table()
         ax.axhline(0, color="black", lw=0.8)
         ax.plot(table["year"], table["population_change"], color=plotting.BLUE, label="Population")

@@ -27,6 +27,7 @@ class Triggers(display.Shown):
 
     @property
     def reassess(self) -> bool:
+        """Whether any trigger has fired."""
         return bool((self.table["fired"] == "yes").any())
 
     def describe(self) -> list[str | pd.DataFrame]:

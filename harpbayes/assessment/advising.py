@@ -75,6 +75,13 @@ class Advising(Posterior):
         -------
         TAC
             With its `catch`, its Monte Carlo error `mcse`, and the mean catch `landed`.
+
+        Examples
+        --------
+        >>> import harpbayes as hb
+        >>> fit = hb.fit(seed=1, progress=False)
+        >>> fit.tac(probability=0.95).catch < fit.tac(probability=0.8).catch
+        True
         """
         return tac.staying_above(self._forecast(plans, seed, changes))
 

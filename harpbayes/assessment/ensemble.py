@@ -188,7 +188,12 @@ class Ensemble(Fit, Mixture):
         return []
 
     def parameters(self) -> pd.DataFrame:
-        """Each member's parameters, named as in 'state-space: M'."""
+        """Each member's parameters, named as in 'state-space: M'.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         tables = [
             fit.parameters().assign(parameter=[f"{name}: {each}" for each in fit.estimated])
             for name, fit in self.members.items()

@@ -80,6 +80,21 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], origin: str, text: str = "") -> Self:
+        """Check keys, and make the value that they describe.
+
+        Parameters
+        ----------
+        keys : dict
+            As in the file.
+        origin : str
+            What a message calls their source.
+        text : str, optional
+            The file's text, so that a message can name the line.
+
+        Returns
+        -------
+        Self
+        """
         try:
             return cls.model_validate(keys)
         except pydantic.ValidationError as error:
@@ -91,6 +106,16 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
 
     @classmethod
     def read(cls, path: Path | Attached) -> Self:
+        """Read and check a TOML file.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+
+        Returns
+        -------
+        Self
+        """
         text = path.text if isinstance(path, Attached) else read_text(path)
         if not text.strip():
             raise InputError(f"{path}: the file is empty. Fill it in, or leave it out.")
@@ -116,10 +141,26 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
         return cls.parse(keys, str(path), text)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed."""
+        """A copy with some keys changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names of the attributes.
+
+        Returns
+        -------
+        Self
+        """
         return self.parse(dict(self) | changes, type(self).__name__)
 
     def to_dict(self) -> dict[str, Any]:
+        """The keys that are set, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         return self.model_dump(mode="json", exclude_none=True)
 
 

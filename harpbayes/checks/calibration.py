@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.base.errors import InputError
+from harpbayes.base.keywords import keywords
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
 from harpbayes.inference.options import Options, new_seed
@@ -37,6 +38,7 @@ def _ranks(stock: dict, model: dict, truth_model: dict, options: dict) -> dict[s
     return {"ranks": ranks, "mixed": mixed}
 
 
+@keywords(Options.model_fields, "for a short fit")
 def calibration(
     stock: StockLike | None = None,
     model: ModelLike | None = None,
@@ -51,6 +53,27 @@ def calibration(
 
     The ranks are uniform if the computation is right. With a `truth_model` that differs from
     `model`, they show what that mistake would do. Every fit counts, however it mixed.
+
+    Parameters
+    ----------
+    stock : Stock, str or path, optional
+        By default, the bundled stock.
+    model : ModelSpec, str or path, optional
+        The model that is fitted. By default, the stock's own.
+    study : Study, optional
+        Where the refits run and are kept.
+    fits : int, default 200
+        How many data sets to simulate and fit.
+    truth_model : ModelSpec, str or path, optional
+        The model that makes the data. By default, `model`.
+    seed : int, optional
+        By default a new one, which is stored.
+    **sampler
+        Options of `fit`. By default 2 chains of 500 draws, a max_depth of 7 and no retry.
+
+    Returns
+    -------
+    Check
     """
     from scipy import stats
 

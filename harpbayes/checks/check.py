@@ -32,14 +32,31 @@ class Check(Shown):
 
     @property
     def title(self) -> str:
+        """The name, as the report prints it."""
         words = self.name.replace("_", " ").capitalize()
         return words.replace("Loo pit", "LOO-PIT").replace("Loo", "Leave-one-out")
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Draw the check on an empty figure, or on a new one."""
+        """Draw the check.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw on. By default, a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return self._draw(figure)
 
     def to_dict(self) -> dict[str, Any]:
+        """The verdict, sentence and headline numbers, as summary.json holds them.
+
+        Returns
+        -------
+        dict
+        """
         return {"verdict": self.verdict, "sentence": self.sentence, **self.numbers}
 
     def describe(self) -> list[str | pd.DataFrame]:

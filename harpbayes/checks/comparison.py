@@ -103,8 +103,19 @@ def compare(
 ) -> Check:
     """Set a fit beside others, down to the TAC.
 
-    Each of `others` is a stock, a model, both as a pair, or a finished fit. By default they are
-    `variants(fit)`.
+    Parameters
+    ----------
+    fit : Fit
+    others : dict, optional
+        By label: a stock, a model, both as a pair, or a finished fit. By default, `variants(fit)`.
+    study : Study, optional
+        Where the refits run and are kept.
+    plans : Plans, str or path, optional
+        By default, the stock's own.
+
+    Returns
+    -------
+    Check
     """
     chosen = plans_for(fit.stock, plans)
     others = variants(fit) if others is None else others

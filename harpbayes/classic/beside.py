@@ -14,7 +14,21 @@ from harpbayes.presentation import plotting
 
 
 def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) -> checks.Check:
-    """A posterior beside the refit loop: parameters, the last total, the TAC and the time taken."""
+    """A posterior beside the refit loop: parameters, the last total, the TAC and the time taken.
+
+    Parameters
+    ----------
+    posterior : Fit
+        From `fit`.
+    refits : Fit
+        From `refit`, of the same data.
+    plans : Plans, str or path, optional
+        By default, the stock's own.
+
+    Returns
+    -------
+    Check
+    """
     if posterior.stock.to_dict()["tables"] != refits.stock.to_dict()["tables"]:
         raise InputError("The two fits are of different data. Fit both to the same stock.")
     both = {"posterior": posterior, "refit loop": refits}

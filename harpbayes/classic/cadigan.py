@@ -141,7 +141,12 @@ class SasResult(display.Shown):
     trajectory: pd.DataFrame
 
     def parameters(self) -> pd.DataFrame:
-        """Estimates (under `mean`) with their asymptotic SEs and 95% limits."""
+        """Estimates (under `mean`) with their asymptotic SEs and 95% limits.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         from scipy import stats
 
         mean, se = np.array([self.m, self.s]), np.sqrt(np.diag(self.covariance))
@@ -149,7 +154,14 @@ class SasResult(display.Shown):
         limits = {"lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame({"parameter": ["m", "s"], "mean": mean, "sd": se, **limits})
 
-    def _write(self, path: Path) -> None:
+    def write(self, path: Path) -> None:
+        """Write one of SEAL.SAS's two files.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+            Named pup.dat or pop.dat.
+        """
         column = {"pup.dat": "pups", "pop.dat": "population"}[path.name]
         rows = zip(self.trajectory["year"], self.trajectory[column], strict=True)
         # SAS prints nine characters, the decimal point among them.
@@ -157,10 +169,15 @@ class SasResult(display.Shown):
         path.write_text("".join(lines), newline="\n")
 
     def save(self, folder: PathLike) -> None:
-        """Write pup.dat and pop.dat as SEAL.SAS does."""
+        """Write pup.dat and pop.dat as SEAL.SAS does.
+
+        Parameters
+        ----------
+        folder : str or path
+        """
         with staged(folder) as stage:
-            self._write(stage / "pup.dat")
-            self._write(stage / "pop.dat")
+            self.write(stage / "pup.dat")
+            self.write(stage / "pop.dat")
 
     def describe(self) -> list[str | pd.DataFrame]:
         return [
@@ -216,7 +233,17 @@ def estimate(model: Cohorts) -> SasResult:
 def sas(stock: StockLike | None = None, *, start: Start = "sas") -> SasResult:
     """Do what MAKED.SAS and SEAL.SAS do, on their four files or any stock with a catch at age.
 
-    With `start="paper"` the oldest starting age has its births, as equation 2 is printed. Catches
-    are used as landed, and numbers may go negative, as in the programs.
+    Catches are used as landed, and numbers may go negative, as in the programs.
+
+    Parameters
+    ----------
+    stock : Stock, str or path, optional
+        By default, the bundled stock.
+    start : {"sas", "paper"}, default "sas"
+        With "paper" the oldest starting age has its births, as equation 2 is printed.
+
+    Returns
+    -------
+    SasResult
     """
     return estimate(Cohorts(load(stock), start))

@@ -54,6 +54,12 @@ class IcesResult(display.Shown):
     pups: pd.DataFrame
 
     def headline(self) -> pd.DataFrame:
+        """The mode and SE of each parameter, and of the last year's pups and total.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         year = self.pups["year"].iloc[-1]
         rows = [self.parameters, self.pups.tail(1), self.population.tail(1)]
         table = pd.concat(rows, ignore_index=True)[["mean", "sd"]].set_axis(["mode", "se"], axis=1)
@@ -67,14 +73,36 @@ class IcesResult(display.Shown):
         return [*map(fit.values, NAMES), ahead[0], ahead.sum(axis=0)]
 
     def beside(self, fit: Posterior) -> pd.DataFrame:
-        """The normal approximation's 95% limits beside the posterior's."""
+        """The normal approximation's 95% limits beside the posterior's.
+
+        Parameters
+        ----------
+        fit : Fit
+            The posterior of the same stock and model.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         table = self.headline().eval(
             "normal_lower = mode - 1.96 * se\nnormal_upper = mode + 1.96 * se"
         )
         return table.join(pd.DataFrame(map(summarise, self._draws(fit))).add_prefix("posterior_"))
 
     def plot(self, fit: Posterior, figure: "Figure | None" = None) -> "Figure":
-        """The posterior of each quantity under its normal approximation."""
+        """The posterior of each quantity under its normal approximation.
+
+        Parameters
+        ----------
+        fit : Fit
+            The posterior of the same stock and model.
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw on. By default, a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from scipy import stats
 
         figure, grid = plotting.panels(5, 3, figure)
@@ -106,7 +134,19 @@ class IcesResult(display.Shown):
 
 
 def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
-    """Maximise the posterior of N_start, M and M0 on their natural scales."""
+    """Maximise the posterior of N_start, M and M0 on their natural scales.
+
+    Parameters
+    ----------
+    stock : Stock, str or path
+        With fecundity, maturity and the three priors, as in an ICES folder.
+    model : ModelSpec, str or path, default "ices"
+
+    Returns
+    -------
+    IcesResult
+        The mode, with standard errors from the normal approximation.
+    """
     from scipy import optimize
 
     stock = load_stock(stock)

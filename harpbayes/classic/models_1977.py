@@ -22,7 +22,7 @@ def printed(number: int) -> pd.DataFrame:
     return pd.read_csv(bundled("data", "sensitivity-1977", f"table{number}.csv"), index_col=0)
 
 
-def _start(oldest: int) -> np.ndarray:
+def starting_herd(oldest: int) -> np.ndarray:
     return printed(1)["population"].to_numpy(float)[:oldest, None]
 
 
@@ -55,7 +55,18 @@ class Guelph:
     rates: tuple[float, ...] | None = None
 
     def pregnancy(self, older: np.ndarray) -> np.ndarray:
-        """[age - 1, run]: equations 1 and 2."""
+        """The pregnancy rates of equations 1 and 2.
+
+        Parameters
+        ----------
+        older : numpy.ndarray
+            Seals aged 1 and over: [age - 1, run].
+
+        Returns
+        -------
+        numpy.ndarray
+            [age - 1, run].
+        """
         from scipy.special import ndtr
 
         ages = np.arange(1, 31)[:, None]
@@ -66,12 +77,29 @@ class Guelph:
         return ogive * self.fecundity * (ages >= 3)
 
     def pups_by_age(self) -> np.ndarray:
-        """Table 1's column."""
-        return (step.FEMALE_SHARE * _start(30) * self.pregnancy(_start(30)))[:, 0]
+        """Table 1's column.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        return (step.FEMALE_SHARE * starting_herd(30) * self.pregnancy(starting_herd(30)))[:, 0]
 
     def run(self, years: int, runs: int = 1) -> dict[str, np.ndarray]:
-        """The `total` in year `years`, the first being Table 1's."""
-        older = np.repeat(_start(30), runs, axis=1)
+        """The `total` in year `years`, the first being Table 1's.
+
+        Parameters
+        ----------
+        years : int
+            The last year.
+        runs : int, default 1
+            How many paths to follow.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+        """
+        older = np.repeat(starting_herd(30), runs, axis=1)
         numbers = step.with_births(older, self.pregnancy(older), 1, step.FEMALE_SHARE)
         for _ in range(years - 1):
             hunted = [
@@ -119,6 +147,15 @@ class LettBenjaminsen:
 
         The sex ratio is not printed. It is inferred from Table 1, and taken as even where that
         shows no pups.
+
+        Parameters
+        ----------
+        older : numpy.ndarray
+            Seals aged 1 and over: [age - 1, run].
+
+        Returns
+        -------
+        numpy.ndarray
         """
         female = printed(1)["lb_female_fraction_inferred"].fillna(0.5).to_numpy()[:25, None]
         herd = np.maximum(older.sum(axis=0), self.SMALLEST_HERD)
@@ -129,20 +166,51 @@ class LettBenjaminsen:
         return female * np.sin(np.radians(angle.clip(0, 90)))
 
     def pregnancy(self, older: np.ndarray) -> np.ndarray:
-        """Equation 4."""
+        """The pregnancy rate of equation 4.
+
+        Parameters
+        ----------
+        older : numpy.ndarray
+            Seals aged 1 and over: [age - 1, run].
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return self.pregnancy_constant - self.pregnancy_per_seal * older[1:].sum(axis=0)
 
     def pups_by_age(self, pregnancy: float | None = None) -> np.ndarray:
-        """Table 1's column, before the 6% for old seals."""
-        older = _start(25)
+        """Table 1's column, before the 6% for old seals.
+
+        Parameters
+        ----------
+        pregnancy : float, optional
+            By default, that of equation 4.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        older = starting_herd(25)
         return (older * self.breeding(older) * (pregnancy or self.pregnancy(older)))[:, 0]
 
     def run(self, years: int, runs: int = 1) -> dict[str, np.ndarray]:
         """The `total` aged 1+ and the `breeding` females in year `years`.
 
         The seed fixes the draws, so a perturbed model follows the same path, as in the paper.
+
+        Parameters
+        ----------
+        years : int
+            The last year.
+        runs : int, default 1
+            How many paths to follow.
+
+        Returns
+        -------
+        dict of numpy.ndarray
         """
-        rng, older = np.random.default_rng(self.seed), np.repeat(_start(25), runs, axis=1)
+        rng, older = np.random.default_rng(self.seed), np.repeat(starting_herd(25), runs, axis=1)
         for _ in range(years - 1):
             rates = self.OLD_SEALS * self.breeding(older) * self.pregnancy(older)
             numbers = step.with_births(older, rates, 1, 1.0)

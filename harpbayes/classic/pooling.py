@@ -63,9 +63,25 @@ def pool(
 ) -> pd.DataFrame:
     """Blocks of years with one pregnancy rate, for each age.
 
-    A year joins the block before it unless a 2 x 2 test rejects that. "auto" uses Fisher's test
-    where an expected count is under 5. "both" runs forward and backward and keeps the likelier
-    result. As in the paper, no year stands alone unless `lone_years`.
+    A year joins the block before it unless a 2 x 2 test rejects that.
+
+    Parameters
+    ----------
+    stock : Stock, str or path, optional
+        By default, the bundled stock.
+    test : {"auto", "chi2", "fisher"}, default "auto"
+        "auto" uses Fisher's test where an expected count is under 5.
+    direction : {"both", "forward", "backward"}, default "both"
+        "both" runs each way and keeps the likelier result.
+    level : float, default 0.05
+        The test's significance level.
+    lone_years : bool, default False
+        Whether a year may stand alone. In the paper none does.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each block.
     """
     if test not in ("auto", "chi2", "fisher") or direction not in ("forward", "backward", "both"):
         raise InputError("Give a test of auto, chi2 or fisher, going forward, backward or both.")

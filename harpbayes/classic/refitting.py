@@ -14,6 +14,7 @@ from harpbayes.assessment import Fit
 from harpbayes.base import progress as shown
 from harpbayes.base.errors import ConvergenceWarning, InputError
 from harpbayes.base.files import bundled
+from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import Number, Settings, Share, Whole, suggest
 from harpbayes.classic import least_squares
 from harpbayes.classic.smoother import smooth
@@ -196,6 +197,7 @@ def _model(model: spec.ModelSpec, loop: Loop) -> spec.ModelSpec:
     return model.with_structure(pregnancy_a_year_younger=loop.pregnancy_a_year_younger)
 
 
+@keywords(Loop.model_fields, "as in the preset")
 def refit(
     stock: StockLike | None = None,
     preset: str = "2014",
@@ -207,8 +209,25 @@ def refit(
 ) -> Fit:
     """Resample the surveys and pregnancy, and refit by least squares, `replicates` times.
 
-    `preset` is "2014" or "2010" for the papers, or "dfo-r" for DFO's R program; `settings` change
-    its keys. The result gives projections and advice as a posterior does.
+    Parameters
+    ----------
+    stock : Stock, str or path, optional
+        By default, the bundled stock.
+    preset : {"2014", "2010", "dfo-r"}, default "2014"
+        The paper of that year, or DFO's R program.
+    model : ModelSpec, str or path, optional
+        By default, the preset's.
+    seed : int, optional
+        By default a new one, which is stored.
+    progress : bool, default True
+        Whether to say what is being done.
+    **settings
+        Each replaces that key of the preset; data/refit-presets.toml explains them.
+
+    Returns
+    -------
+    Fit
+        It gives projections and advice as a posterior does.
     """
     loop = Loop.parse(preset_named(preset) | settings, "refit")
     stock, seed = load_stock(stock), new_seed(seed)

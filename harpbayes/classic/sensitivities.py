@@ -10,7 +10,7 @@ import pandas as pd
 from harpbayes.advice import future, rule
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.plans import Plan, PlansLike, plans_for
-from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, _start, printed
+from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, printed, starting_herd
 from harpbayes.dynamics.step import Herd
 from harpbayes.inference.posterior import Posterior, summarise
 from harpbayes.model import vital
@@ -91,7 +91,20 @@ class Analysis1977(display.Shown):
 def sensitivity_1977(
     *, mortality_sd: float = 0.0, harvest_cv: float = 0.0, seed: int = 0
 ) -> Analysis1977:
-    """Tables 1, 4 and 5. The two SDs, which the paper leaves out, turn on its stochastic column."""
+    """Tables 1, 4 and 5 of the 1977 sensitivity analysis.
+
+    Parameters
+    ----------
+    mortality_sd, harvest_cv : float, default 0
+        The yearly scatter of mortality and of the catch. The paper leaves them out; they turn on
+        its stochastic column.
+    seed : int, default 0
+
+    Returns
+    -------
+    Analysis1977
+        With `table1`, `table4` and `table5`.
+    """
     guelph, other = Guelph(), LettBenjaminsen()
     table1 = pd.DataFrame(
         {
@@ -102,7 +115,7 @@ def sensitivity_1977(
             "lett_benjaminsen_published": printed(1)["pups_lb"],
         }
     ).reset_index()
-    held = Guelph(rates=tuple(guelph.pregnancy(_start(30))[:, 0]))
+    held = Guelph(rates=tuple(guelph.pregnancy(starting_herd(30))[:, 0]))
     four = [row for name, case in _TABLE_4.items() for row in _column(guelph, 9, name, case, 4)]
     four += _column(held, 9, "nodd_20y_plusminus", ("total", 20, 0.01), 4)
     five = [row for name, case in _TABLE_5.items() for row in _column(other, 8, name, case, 5)]
@@ -149,9 +162,22 @@ def sensitivity(
     *,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The same analysis of a fit's projection, in every draw, at a `catch` or the advised one.
+    """The 1977 paper's sensitivity analysis, of a fit's projection in every draw.
 
-    Draws in which the herd is lost have no relative change; `draws` counts the others.
+    Parameters
+    ----------
+    fit : Fit
+    catch : float, optional
+        Seals a year. By default, the advised catch.
+    plans : Plans, str or path, optional
+        By default, the stock's own.
+    seed : int, optional
+        By default, the fit's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Draws in which the herd is lost have no relative change; `draws` counts the others.
     """
     forecast = Forecast.of(fit, plans_for(fit.stock, plans), seed)
     plan = Plan.constant(rule.ruling(forecast).advised if catch is None else catch)

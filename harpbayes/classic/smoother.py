@@ -70,10 +70,21 @@ def smooth(
 ) -> pd.DataFrame:
     """Smoothed pregnancy by year and age, with 95% limits, held level after the last sample.
 
-    Each age's bandwidth is the share of its samples in a neighbourhood: by default that with the
-    lowest AIC. `size` is the sample size whose binomial variance equals the smoother's. If
-    `overdispersed`, that variance is scaled by the deviance for each degree of freedom left, which
-    brings the limits near those that DFO's program stores.
+    Parameters
+    ----------
+    stock : Stock, str or path, optional
+        By default, the bundled stock.
+    bandwidths : sequence of float, optional
+        For each age, the share of its samples in a neighbourhood. By default, that with the lowest
+        AIC.
+    overdispersed : bool, default False
+        Scale the variance by the deviance for each degree of freedom left, which brings the limits
+        near those that DFO's program stores.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `size` is the sample size whose binomial variance equals the smoother's.
     """
     from scipy.special import expit
 

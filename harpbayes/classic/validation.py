@@ -189,7 +189,9 @@ def _sensitivity_1977() -> Found:
         "Table 1, Guelph, largest error at an age": (one["guelph"] - one["guelph_published"])
         .abs()
         .max(),
-        "Table 1, Lett-Benjaminsen pregnancy rate": other.pregnancy(models_1977._start(25)).item(),
+        "Table 1, Lett-Benjaminsen pregnancy rate": other.pregnancy(
+            models_1977.starting_herd(25)
+        ).item(),
         "Table 1, note b": other.OLD_SEALS * other.pups_by_age(pregnancy=0.9).sum(),
     }
     for name, table in (("Table 4", result.table4), ("Table 5", result.table5)):
@@ -252,8 +254,18 @@ def _verdict(published: float, ours: float, tolerance: str) -> str:
 def validate(sources: Sequence[str] | None = None, *, progress: bool = True) -> pd.DataFrame:
     """Published numbers beside ours, with a tolerance and a verdict.
 
-    The verdict is "pass", "MISS", "skipped" where the data are not at hand, or "gap" for a number
-    that cannot be reproduced from what was printed, for the reason in its note.
+    Parameters
+    ----------
+    sources : sequence of str, optional
+        Such as "1993". By default, all.
+    progress : bool, default True
+        Whether to say what is being done.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The verdict is "pass", "MISS", "skipped" where the data are not at hand, or "gap" for a
+        number that cannot be reproduced from what was printed, for the reason in its note.
     """
     if unknown := [name for name in sources or () if name not in SOURCES]:
         raise InputError(f"There is no source '{unknown[0]}'. {suggest(unknown[0], SOURCES)}")

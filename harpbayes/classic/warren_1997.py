@@ -56,6 +56,12 @@ class WarrenResult(display.Shown):
     seed: int
 
     def uncertainty(self) -> pd.DataFrame:
+        """Each quantity's mean, SD and 95% limits under each kind of uncertainty.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return pd.DataFrame(
             {"method": method, "quantity": name, **summarise(part[name].to_numpy())}
             for method, part in self.draws.groupby("method", sort=False)
@@ -63,7 +69,12 @@ class WarrenResult(display.Shown):
         )
 
     def variance_shares(self) -> pd.DataFrame:
-        """Each source's variance alone, as a share of their sum."""
+        """Each source's variance alone, as a share of their sum.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         alone = self.draws.groupby("method")[list(QUANTITIES)].var().loc[["surveys", "pregnancy"]]
         return (alone / alone.sum()).rename_axis("source").reset_index()
 
@@ -147,10 +158,23 @@ def warren(
     replicates: int = 1000,
     seed: int | None = None,
 ) -> WarrenResult:
-    """The paper's three kinds of uncertainty, pregnancy's alone, and its quadratic shortcut.
+    """Warren et al.'s (1997) three kinds of uncertainty, pregnancy's alone, and their shortcut.
 
-    `blocks` (age, first_year, last_year, examined) says which years share a rate that is already
-    pooled, as does a preg_blocks.csv in the stock's folder. Without it the samples are pooled.
+    Parameters
+    ----------
+    stock : Stock, str or path, optional
+        By default, the bundled stock.
+    blocks : pandas.DataFrame or path, optional
+        Which years share a rate that is already pooled: age, first_year, last_year, examined. A
+        preg_blocks.csv in the stock's folder does the same. Without either, the samples are pooled.
+    replicates : int, default 1000
+        Resampled data sets to refit.
+    seed : int, optional
+        By default a new one, which is stored.
+
+    Returns
+    -------
+    WarrenResult
     """
     if replicates < 10:
         raise InputError(f"replicates: {replicates} will not do. Give 10 or more.")

@@ -21,7 +21,7 @@ def _least_squares(result: SasResult) -> Outputs:
     for name in ("population", "pups"):
         outputs.add_table(name, result.trajectory[["year", name]].rename(columns={name: "mean"}))
     outputs.tables |= {"grid_search": result.grid, "surveys": result.surveys}
-    outputs.files = {"pup.dat": result._write, "pop.dat": result._write}
+    outputs.files = {"pup.dat": result.write, "pop.dat": result.write}
     return outputs
 
 

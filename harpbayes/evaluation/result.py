@@ -64,7 +64,12 @@ class Evaluation(display.Shown):
         )
 
     def replicates(self) -> pd.DataFrame:
-        """A row for each trial, strategy and replicate, with the scores that `table` averages."""
+        """A row for each trial, strategy and replicate, with the scores that `table` averages.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self._scores.copy()
 
     def table(self, *, by_truth: bool = False) -> pd.DataFrame:
@@ -225,7 +230,12 @@ class Evaluation(display.Shown):
             scratch.write_text(html, encoding="utf-8")
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds. `strategies` has the base trial, and `trials` has each."""
+        """What summary.json holds. `strategies` has the base trial, and `trials` has each.
+
+        Returns
+        -------
+        dict
+        """
         first, words = self._sources[0], self._words
 
         def by_strategy(table: pd.DataFrame) -> dict[Any, Any]:

@@ -168,7 +168,12 @@ class Strategy(Settings):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Its keys as plain values, with a function or a model by its name."""
+        """Its keys as plain values, with a function or a model by its name.
+
+        Returns
+        -------
+        dict
+        """
         rule = self.rule
         if callable(rule):
             rule = f"the function {getattr(rule, '__name__', type(rule).__name__)}"

@@ -83,10 +83,12 @@ class Posterior(display.Shown):
 
     @cached_property
     def stock(self) -> Stock:
+        """The data that were fitted."""
         return Stock.from_dict(self._stored("stock"), self._stored("stock_warnings"))
 
     @cached_property
     def model(self) -> ModelSpec:
+        """The model that was fitted, with the priors that it had."""
         return ModelSpec.parse(self._stored("model"), "the stored model")
 
     @cached_property
@@ -100,10 +102,12 @@ class Posterior(display.Shown):
 
     @property
     def versions(self) -> dict[str, str]:
+        """The versions of harpbayes and its libraries that made the fit."""
         return self._stored("versions")
 
     @property
     def seed(self) -> int:
+        """The seed that repeats the fit."""
         return self.run["seed"]
 
     def group(self, name: str) -> xr.Dataset:
@@ -111,6 +115,7 @@ class Posterior(display.Shown):
 
     @property
     def posterior(self) -> xr.Dataset:
+        """The draws of every quantity, by chain and draw."""
         return self.group("posterior")
 
     @property
@@ -156,20 +161,44 @@ class Posterior(display.Shown):
         return np.full(len(self._flat["population"]), self.model.priors[name].value)
 
     def parameters(self) -> pd.DataFrame:
-        """Each estimated parameter's mean, SD, median and 95% interval."""
+        """Each estimated parameter's mean, SD, median and 95% interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return pd.DataFrame(
             {"parameter": name, **summarise(self.values(name))} for name in self.estimated
         )
 
     def population(self) -> pd.DataFrame:
-        """The total, pups included, by year."""
+        """The total, pups included, by year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a year, with the mean, sd, median and 95% limits (lower, upper).
+        """
         return by_year(self.posterior["population"])
 
     def pups(self) -> pd.DataFrame:
+        """The pups born, by year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a year, with the mean, sd, median and 95% limits (lower, upper).
+        """
         return by_year(self.posterior["pups"])
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file. What was at `path` stays whole unless the write succeeds."""
+        """Write one netCDF file. What was at `path` stays whole unless the write succeeds.
+
+        Parameters
+        ----------
+        path : str or path
+            Such as "fit.nc". A file of that name is replaced.
+        """
         contents = netcdf(self.tree)
         with atomic(path) as scratch:
             scratch.write_bytes(contents)

@@ -129,7 +129,17 @@ class Prior(Settings):
         return self.prior == "fixed"
 
     def distribution(self, limits: tuple[float, float]) -> Any:
-        """The prior as a frozen SciPy distribution, for its quantiles and draws."""
+        """The prior as a frozen SciPy distribution, for its quantiles and draws.
+
+        Parameters
+        ----------
+        limits : tuple of float
+            The parameter's own limits, at which a normal prior is cut off.
+
+        Returns
+        -------
+        scipy.stats.rv_continuous
+        """
         from scipy import stats
 
         x, *rest = self.arguments.values()
@@ -156,7 +166,12 @@ class Prior(Settings):
         return whole if self.upper is None else _CutOff(whole, self.upper)
 
     def span(self) -> tuple[float, float] | None:
-        """The values that the prior allows, or None if it takes the parameter's own limits."""
+        """The values that the prior allows, or None if it takes the parameter's own limits.
+
+        Returns
+        -------
+        tuple of float or None
+        """
         given = list(self.arguments.values())
         return {
             "fixed": (*given, *given),

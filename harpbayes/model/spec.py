@@ -9,6 +9,7 @@ from pydantic import Field
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, bundled
+from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import FORMAT, Format, Settings, find, suggest
 from harpbayes.model import rough
 from harpbayes.model.keys import (
@@ -161,28 +162,68 @@ class ModelSpec(Shown, Settings):
         return [name for name, prior in self.priors.items() if not prior.is_fixed]
 
     def with_parameters(self, **priors: Prior | float | Mapping[str, Any]) -> Self:
-        """A copy in which each named parameter has this prior, or is fixed at this number."""
+        """A copy in which each named parameter has this prior, or is fixed at this number.
+
+        Parameters
+        ----------
+        **priors : Prior, float or dict
+            By the parameter's name; `prior_table` lists them.
+
+        Returns
+        -------
+        ModelSpec
+        """
         covariates = [
             dict(each) | {"slope": priors.pop(each.parameter, each.slope)}
             for each in self.covariates
         ]
         return self.replace(parameters=dict(self.parameters) | priors, covariates=covariates)
 
+    @keywords(Parts.model_fields, "as it is")
     def with_parts(self, **switches: bool) -> Self:
         """A copy with parts switched on or off, as in `with_parts(ice=False)`.
 
         A part that is switched off takes with it those that cannot do without it.
+
+        Parameters
+        ----------
+        **switches : bool
+            By the part's name, as under [parts] in a model file.
+
+        Returns
+        -------
+        ModelSpec
         """
         off = {name for name, on in switches.items() if on is False}
         idle = {part.name: False for part in PARTS if off.intersection(part.requires)}
         return self.replace(parts=dict(self.parts) | idle | switches)
 
+    @keywords(Structure.model_fields, "as it is")
     def with_structure(self, **settings: Any) -> Self:
-        """A copy with keys of [structure] changed, as in `with_structure(oldest_age=30)`."""
+        """A copy with keys of [structure] changed, as in `with_structure(oldest_age=30)`.
+
+        Parameters
+        ----------
+        **settings
+            As under [structure] in a model file.
+
+        Returns
+        -------
+        ModelSpec
+        """
         return self.replace(structure=dict(self.structure) | settings)
 
     def for_stock(self, stock: Stock) -> Self:
-        """A copy with the priors that the model leaves to the stock, or scales to it, filled in."""
+        """A copy with the priors that the model leaves to the stock, or scales to it, filled in.
+
+        Parameters
+        ----------
+        stock : Stock
+
+        Returns
+        -------
+        ModelSpec
+        """
         stated, model = stock.settings.priors, self
         if self.parts.counts and stock.table("counts").empty:
             model = self.with_parts(counts=False)
@@ -213,7 +254,12 @@ class ModelSpec(Shown, Settings):
         return [name for name in stock.settings.priors if self.priors.get(name) != stated[name]]
 
     def prior_table(self) -> pd.DataFrame:
-        """Each parameter with its meaning, its prior and the source of that."""
+        """Each parameter with its meaning, its prior and the source of that.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return pd.DataFrame(
             {
                 "parameter": name,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike, read_text
+from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import suggest
 from harpbayes.stock import declared, headed, hints, named
 from harpbayes.stock.assemble import Draft, assemble
@@ -19,7 +20,7 @@ from harpbayes.stock.folder import Folder
 from harpbayes.stock.grid import Grid
 from harpbayes.stock.layouts import LAYOUTS, tidy
 from harpbayes.stock.log import Log, Place, Row
-from harpbayes.stock.schema import TABLES, table_named
+from harpbayes.stock.schema import TABLES, StockSettings, table_named
 from harpbayes.stock.stated import with_files
 from harpbayes.stock.stock import Stock
 from harpbayes.stock.workbook import is_workbook, read_workbook
@@ -27,6 +28,7 @@ from harpbayes.stock.workbook import is_workbook, read_workbook
 type StockLike = Stock | PathLike | Mapping[str, pd.DataFrame]
 
 
+@keywords(StockSettings.model_fields, "the stock's own")
 def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
     """Read and check a stock.
 

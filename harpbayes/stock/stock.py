@@ -54,7 +54,7 @@ class Stock(display.Shown):
     --------
     >>> import harpbayes as hb
     >>> hb.load_stock("nw-atlantic-1990").until(1980).surveys["year"].tolist()
-    [1978, 1979, 1980]
+    [1977, 1978, 1979, 1980]
     """
 
     settings: StockSettings

@@ -42,10 +42,12 @@ class Covariate(Settings):
 
     @property
     def table(self) -> str:
+        """The stock's table that holds its values."""
         return "climate" if self.name == "climate" else "covariates"
 
     @property
     def meaning(self) -> str:
+        """What its slope stands for, in words."""
         when = {0: "that year's", 1: "last year's", -1: "the next year's"}
         what = (
             "logit pregnancy"
