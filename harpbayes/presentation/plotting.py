@@ -46,6 +46,7 @@ def panels(count: int, columns: int = 2, figure: "Figure | None" = None) -> tupl
     for ax in grid:
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.2)
+        ax.locator_params(nbins=6 if count == 1 else 4)
     return figure, grid
 
 
@@ -56,7 +57,7 @@ def axes(ax: "Axes | None") -> "Axes":
 def by_year(ax: "Axes") -> None:
     from matplotlib.ticker import MaxNLocator
 
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     ax.set_xlabel("Year")
 
 

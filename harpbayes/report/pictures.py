@@ -66,6 +66,8 @@ def _lay_out(figure: "Figure") -> None:
         wide = len(place.colspan) * (across + left + _EDGE) - left - _EDGE
         tall = len(place.rowspan) * (down + below + above + _EDGE / 2) - below - above - _EDGE / 2
         ax.set_position((x / width, y / height, wide / width, tall / height))
+        ax.xaxis.set_label_coords(0.5, -_TICKS / tall)
+        ax.yaxis.set_label_coords(-_label_width(ax) / wide, 0.5)
 
 
 def _picture(draw: Callable[[], Any]) -> Picture:
@@ -95,7 +97,7 @@ def drawn(figures: Sequence[Callable[[], Any]]) -> list[Picture]:
     import matplotlib.pyplot as plt
 
     calls = [partial(_picture, draw) for draw in figures]
-    with plt.ioff(), warnings.catch_warnings():
+    with plt.ioff(), plt.rc_context({"axes.titley": 1.0}), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and printed whole in the text.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         # A backend with windows does not survive a fork.
