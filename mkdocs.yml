@@ -17,12 +17,14 @@ nav:
   - Getting started:
       - docs/first-assessment.md
       - docs/data.md
+      - docs/report.md
       - docs/year.md
       - docs/glossary.md
       - notebooks/README.md
   - Methods:
       - docs/model.md
       - docs/advice.md
+      - docs/ensembles.md
       - docs/checks.md
       - docs/classic.md
   - Evidence:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from harpbayes.advice import control, data_poor, record, rule, tables, tac
@@ -87,7 +88,7 @@ class Advice(display.Shown):
 
     @cached_property
     def _tried(self) -> list[Plan]:
-        usual = tables.recent_catch(self.forecast)
+        usual = float(control.three_digits(np.array(tables.recent_catch(self.forecast))))
         tried = list(self.forecast.plans.plans) or [
             Plan.constant(0, name="No catch"),
             *([Plan.constant(usual, name=f"Recent catch, {usual:,.0f}")] if usual else []),
@@ -178,7 +179,7 @@ class Advice(display.Shown):
         """For a data-poor stock, PBR beside the model's catch."""
         if self.data_rich or self.tac is None:
             return []
-        by_pbr = f"what PBR leaves ({display.number(self.pbr.landed)})"
+        by_pbr = f"what PBR leaves ({control.three_digits(np.array(self.pbr.landed)):,.0f})"
         if data_poor.by_counts_alone(self.forecast.fit.stock):
             return [
                 f"The advice is {by_pbr}. The model's catch ({self.tac.catch:,.0f}) rests on its "
@@ -206,7 +207,8 @@ class Advice(display.Shown):
     @property
     def reasoning(self) -> list[str]:
         """How the advice follows from the rule."""
-        said = [self.status, self.forecast.reference.reason, self.data_reason, *self.both_catches]
+        reference = self.forecast.reference.reason.splitlines()
+        said = [self.status, *reference, self.data_reason, *self.both_catches]
         if self.recovery is not None:
             said.append(
                 f"The Healthy Zone's objective allows {tac.staying_above(self.forecast).catch:,.0f}"

@@ -85,7 +85,7 @@ class PBR(display.Shown):
             f"PBR is {display.number(self.removals)} a year (N_min {display.number(self.n_min)}, "
             f"R_max {self.r_max:g}, recovery factor {self.recovery_factor:g}). It covers all "
             "removals, struck and lost included, while a TAC is the landed catch of the hunt under "
-            f"quota alone, for which PBR leaves {display.number(self.landed)}."
+            f"quota alone, for which PBR leaves {control.three_digits(np.array(self.landed)):,.0f}."
         ]
 
 

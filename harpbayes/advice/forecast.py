@@ -162,7 +162,7 @@ class Forecast:
         reasons = [
             f"{n}: {each.reason}" if self.members else each.reason for n, each in found.items()
         ]
-        return Reference(used, equilibrium, " ".join(reasons), fell_back)
+        return Reference(used, equilibrium, "\n".join(reasons), fell_back)
 
     def _own_reference(self) -> Reference:
         if self.objective.reference == "n_max":

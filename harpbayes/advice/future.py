@@ -92,7 +92,10 @@ def check_parts(assumptions: Assumptions, model: ModelSpec) -> None:
     known = {key for part in model.parts_on for key in part.future_keys(model)}
     for key, part in _NEEDS.items():
         if getattr(assumptions, key) and key not in known:
-            raise InputError(f"{key} needs a fit whose model has the {part} part. Leave it out.")
+            raise InputError(
+                f"{key} needs a fit whose model has the {part} part, which {model.name} lacks. "
+                "Leave it out."
+            )
     if assumptions.ice_anomaly_shift and assumptions.ice_survival:
         raise InputError("ice_anomaly_shift has no effect beside ice_survival. Give one of them.")
     if assumptions.mortality == "independent" and model.competing:

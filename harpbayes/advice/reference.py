@@ -12,7 +12,10 @@ from harpbayes.presentation import display
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """What N70 and N30 are shares of, by draw. `equilibrium` is None unless it is that."""
+    """What N70 and N30 are shares of, by draw. `equilibrium` is None unless it is that.
+
+    `reason` has a line for each model.
+    """
 
     used: np.ndarray
     equilibrium: np.ndarray | None

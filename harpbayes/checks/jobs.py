@@ -11,6 +11,8 @@ from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
 from harpbayes.stock import Stock
 
+UNCONVERGED = "These refits did not converge"
+
 
 def need_refittable(fit: Posterior) -> None:
     need(fit, "convergence")
@@ -49,4 +51,4 @@ def fit(stock: Stock, model: ModelSpec, options: dict[str, Any]) -> Posterior:
 
 def unconverged(names: list[Any]) -> str:
     listed = ", ".join(map(str, names))
-    return f" These refits did not converge, so doubt them: {listed}." if names else ""
+    return f" {UNCONVERGED}, so doubt them: {listed}." if names else ""

@@ -17,7 +17,7 @@ from harpbayes.assessment.members import saved_fit
 from harpbayes.base.errors import InputError
 from harpbayes.cli.common import given
 from harpbayes.cli.parser import FUTURE
-from harpbayes.model import ModelSpec, spec
+from harpbayes.model import ModelLike, ModelSpec, spec
 from harpbayes.model.inputs import Inputs
 from harpbayes.presentation import display
 from harpbayes.report import trust
@@ -34,7 +34,7 @@ def _check_period(period: tuple[int, ...] | str | None, stock: Stock) -> None:
         )
 
 
-def plans_of(arguments: Namespace, stock: Stock, models: list[ModelSpec]) -> Plans:
+def plans_of(arguments: Namespace, stock: Stock, *models: ModelLike) -> Plans:
     """The plans, refused now if they would be after the fit."""
     plans = plans_for(stock, arguments.plans, **given(arguments, FUTURE))
     rule.advice_year(stock, getattr(arguments, "year", None))
@@ -44,7 +44,7 @@ def plans_of(arguments: Namespace, stock: Stock, models: list[ModelSpec]) -> Pla
         future_hunts(stock, case.assumptions)
         _check_period(case.assumptions.period, stock)
         for model in models:
-            check_parts(case.assumptions, model)
+            check_parts(case.assumptions, spec.load_model(model))
     for plan in plans.plans:
         plan.schedule(stock.years[-1:] + 1)
     return plans

@@ -7,8 +7,8 @@ import numpy as np
 from harpbayes import assessment, classic
 from harpbayes.classic.cadigan import SasResult
 from harpbayes.classic.refitting import preset_named
+from harpbayes.cli.checking import plans_of
 from harpbayes.cli.common import check_writable, figure_file, finish, fit_at, given, say, stock_of
-from harpbayes.cli.fits import plans_of
 from harpbayes.presentation import display
 from harpbayes.report.outputs import Outputs
 

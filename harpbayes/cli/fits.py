@@ -97,7 +97,7 @@ def _fitted(arguments: Namespace, *, advising: bool) -> _Run:
     named = given(arguments, ("stock", "until", "since")) or not arguments.model
     stock, chosen = choose(stock_of(arguments) if named else None, arguments.model)
     models = [each.model if isinstance(each, Fit) else each for each in chosen.values()]
-    plans = plans_of(arguments, stock, models)
+    plans = plans_of(arguments, stock, *models)
     if advising:
         check_horizon(plans.objective)
     others = rivals(arguments, stock)
@@ -127,7 +127,7 @@ def _saved(arguments: Namespace) -> _Run:
             )
         saved = members[arguments.member]
         members = {arguments.member: saved}
-    plans = plans_of(arguments, saved.stock, [member.model for member in members.values()])
+    plans = plans_of(arguments, saved.stock, *(member.model for member in members.values()))
     others = rivals(arguments, saved.stock) if "against" in arguments else {}
     run = _Run(arguments, saved, plans, others)
     run.outputs.add_origin(saved)

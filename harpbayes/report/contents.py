@@ -10,6 +10,7 @@ import pandas as pd
 
 from harpbayes.advice import record, tables
 from harpbayes.advice.answer import Advice
+from harpbayes.advice.chance import percent
 from harpbayes.advice.schedule import Schedule, check_schedule
 from harpbayes.advice.triggers import Triggers
 from harpbayes.checks import Check
@@ -18,6 +19,8 @@ from harpbayes.presentation import display
 from harpbayes.report import trust
 
 _SCHEDULE_YEARS = 3
+# A chance of reaching the Critical Zone that belongs beside the advice.
+_NOTABLE_RISK = 0.05
 # The terminal gets about this many lines of this width, and never fewer of the limits than this.
 _LINES, _WIDTH, _LEAST_LIMITS = 15, 100, 2
 
@@ -25,8 +28,9 @@ _LINES, _WIDTH, _LEAST_LIMITS = 15, 100, 2
 def seals(fit: Posterior) -> str:
     """The last total and its 95% interval."""
     last = fit.population().iloc[-1]
-    median, lower, upper = (display.number(last[name]) for name in ("median", "lower", "upper"))
-    return f"{median} ({lower} to {upper})"
+    unit, word = (1e6, " million") if last["median"] >= 1e6 else (1, "")
+    median, lower, upper = (display.number(last[n] / unit) for n in ("median", "lower", "upper"))
+    return f"{median}{word} ({lower} to {upper})"
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,17 @@ class Contents:
                 text += f" With one N70 for all draws the TAC is {advice.tac_one_reference:,.0f}."
             said.append(text)
         if (catch := advice.by_scenario.get(tables.REGIME_ENDS)) is not None and advice.tac:
-            said.append(f"That is if the recent regime lasts. If it ends: {catch:,.0f} a year.")
+            said.append(
+                "That holds whether the recent regime lasts or ends."
+                if catch == advice.advised
+                else f"That is if the recent regime lasts. If it ends: {catch:,.0f} a year."
+            )
+        below = advice.risk.set_index("catch")["p_below_n30"][advice.advised]
+        if advice.tac is not None and below > _NOTABLE_RISK:
+            said.append(
+                f"Even so, the chance of falling below N30 within {advice.forecast.objective.years} "
+                f"years is {percent(below)}."
+            )
         return said
 
     @property
@@ -156,13 +170,15 @@ class Contents:
         """For the terminal: the advice, the herd, the models, and the chief limits to trust."""
         status = [self.fit.stock.settings.status] if self.fit.stock.settings.status else []
         said = [f"{self.fit.stock.name}. {self.title}", *status, *self.advice.cautions]
-        said += [f"{self.advice.headline} {self.doubt}".strip(), *self.beside_the_catch, *self.herd]
+        said.append(f"{self.advice.headline} {self.doubt}".strip())
+        said += [" ".join(each) for each in (self.beside_the_catch, self.herd) if each]
         room = _LINES - sum(len(textwrap.wrap(text, _WIDTH)) for text in said)
         models = self.models if self.advice.members else self.one_model
         room -= 2 + len(self.advice.members)
         listed: list[str] = []
+        roomy = sum(len(textwrap.wrap(limit.text, _WIDTH - 3)) for limit in self.limits) <= room
         for number, limit in enumerate(self.limits, 1):
-            text = f"{number}. {limit.short}"
+            text = f"{number}. {limit.text if roomy else limit.within(2 * _WIDTH - 10)}"
             room -= len(textwrap.wrap(text, _WIDTH))
             if room < 0 and len(listed) >= _LEAST_LIMITS:
                 break

@@ -16,6 +16,7 @@ from harpbayes.advice.record import PREDICTIVE
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.checks import Check
+from harpbayes.checks.jobs import UNCONVERGED
 from harpbayes.inference import feasible, vital_rates
 from harpbayes.inference.posterior import Posterior
 from harpbayes.model import spec
@@ -26,7 +27,6 @@ from harpbayes.stock import named
 _WORST_FIRST = ("fail", "warn", "pass")
 # Worth a manager's notice: this share of the advice, or of the herd.
 _NOTABLE = 0.25
-_TWO_LINES = 190
 
 
 class Limit(NamedTuple):
@@ -37,15 +37,16 @@ class Limit(NamedTuple):
     anchor: str
     whole: bool = False
 
-    @property
-    def short(self) -> str:
-        """As many of its first sentences as fit on two lines, and at least one."""
+    def within(self, letters: int) -> str:
+        """As many of its first sentences as fit in so many letters, and at least one."""
         first, *later = re.split(r"(?<=\.) (?=[A-Z])", self.text)
-        for sentence in later:
-            if len(first) + len(sentence) > _TWO_LINES and not self.whole:
+        # This may be the only reason for a warning.
+        last = [sentence for sentence in later[-1:] if UNCONVERGED in sentence]
+        for sentence in later[: len(later) - len(last)]:
+            if len(" ".join([first, sentence, *last])) > letters and not self.whole:
                 break
             first = f"{first} {sentence}"
-        return first
+        return " ".join([first, *last])
 
 
 def combined(fit: Mixture, by_member: Mapping[str, Mapping[str, Check]]) -> dict[str, Check]:
@@ -89,8 +90,9 @@ def ignored_data(fit: Posterior, stock_words: str | None) -> str:
 
 
 def _from_checks(by_model: Mapping[str, Mapping[str, Check]]) -> dict[str, list[Limit]]:
-    """Those that predict and fail, others that fail, and those that warn."""
+    """Each model's first failure to predict, other failures, and warnings."""
     found: dict[str, list[Limit]] = {"predictive": [], "fail": [], "warn": []}
+    known_to_fail = set()
     names = dict.fromkeys([*PREDICTIVE, *(name for each in by_model.values() for name in each)])
     for name in names:
         for model, checks in by_model.items():
@@ -99,8 +101,11 @@ def _from_checks(by_model: Mapping[str, Mapping[str, Check]]) -> dict[str, list[
                 continue
             title = f"{check.title}, {model}" if model else check.title
             limit = Limit(check.verdict, f"{title}: {check.sentence}", anchor(model, name))
-            fails_to_predict = name in PREDICTIVE and check.verdict == "fail"
-            found["predictive" if fails_to_predict else check.verdict].append(limit)
+            kind: str = check.verdict
+            if name in PREDICTIVE and kind == "fail" and model not in known_to_fail:
+                kind = "predictive"
+                known_to_fail.add(model)
+            found[kind].append(limit)
     return found
 
 
@@ -143,6 +148,17 @@ def _from_model(name: str, fit: Posterior) -> tuple[list[Limit], list[Limit]]:
     )
 
 
+def _disagreement(members: list[Advice]) -> list[Limit]:
+    least, most = (end(each.advised for each in members) for end in (min, max))
+    ways = []
+    if len({each.zone_name for each in members}) > 1:
+        ways.append("put the herd in different zones")
+    if most - least > _NOTABLE * most:
+        ways.append(f"advise from {least:,.0f} to {most:,.0f}")
+    text = f"The models {' and '.join(ways)}. So few surveys cannot settle which is right."
+    return [Limit("warn", text, "models")] if ways else []
+
+
 def limits(
     advice: Advice, by_model: Mapping[str, Mapping[str, Check]], stock_words: str | None
 ) -> list[Limit]:
@@ -151,9 +167,7 @@ def limits(
     checks, notes = _from_checks(by_model), []
     if advice.members:
         notes += [Limit("warn", note, "models") for note in fit.run["notes"] if fit.converged]
-        if len({advice.members[name].zone_name for name in fit.sources}) > 1:
-            text = "The models put the herd in different zones, and the data cannot settle that."
-            notes.append(Limit("warn", text, "models"))
+        checks["predictive"][:0] = _disagreement([advice.members[name] for name in fit.sources])
     elif ignored := ignored_data(fit, stock_words):
         notes.append(Limit("warn", ignored, "assumptions", whole=True))
     if not any("hindcast" in each for each in by_model.values()):

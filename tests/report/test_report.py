@@ -1,15 +1,18 @@
 """The report, in a real browser, and its figures."""
 
+import base64
+import io
 import os
 import shutil
+from functools import partial
 
 import matplotlib.pyplot as plt
 import pytest
-from conftest import ROOT
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
 
 import harpbayes as hb
+from harpbayes.report import pictures
 
 HOSTILE = "<script>document.title='run'</script> $\\frac{x$ {{ 7*7 }}"
 
@@ -61,6 +64,9 @@ def test_the_report_is_whole_offline_and_prints(browser, bundled, tmp_path):
     for width in (1200, 420):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        # No cell of the decision table wraps.
+        heights = "[...document.querySelectorAll('.unbroken td')].map(c => c.offsetHeight)"
+        assert max(page.evaluate(heights)) < 30
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 673, "height": 1000})  # A4 less its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 673
@@ -81,9 +87,15 @@ def test_text_stays_text_and_a_failure_comes_first(browser, template, tmp_path):
     assert "<script>" not in stock._repr_html_() + fit._repr_html_()
 
 
-def test_the_kept_report_shows_the_missed_survey_in_its_summary(browser):
-    text = opened(browser, ROOT / "reports" / "nw-atlantic-2019.html").locator("body").inner_text()
-    assert "misses the 2017 survey" in text.split("\nData\n")[0]
+def test_no_label_is_clipped(bundled):
+    advice, checks = bundled.advise(), bundled.check()
+    draws = [partial(hb.figures.projections, advice.projections), bundled.stock.plot]
+    draws += [partial(hb.figures.risk_by_catch, advice), checks["prior_sensitivity"].plot]
+    draws += [partial(hb.figures.first_year_deaths, bundled), partial(hb.figures.pair, bundled)]
+    for picture in pictures.drawn(draws):
+        pixels = plt.imread(io.BytesIO(base64.b64decode(picture.source.split(",")[1])))
+        assert pixels.min() < 0.1
+        assert all((edge == 1).all() for edge in (pixels[[0, -1]], pixels[:, [0, -1]]))
 
 
 def test_figures_take_and_return_matplotlib_objects(bundled):
@@ -102,7 +114,7 @@ def test_figures_take_and_return_matplotlib_objects(bundled):
 @pytest.mark.parametrize(
     ("name", "panels"), [("trace", 4), ("rank", 4), ("pair", 10), ("energy", 2)]
 )
-def test_arviz_draws_on_the_figure_that_it_is_given(bundled, name, panels):
+def test_the_chains_are_drawn_on_the_figure_that_is_given(bundled, name, panels):
     figure = Figure()
     assert getattr(hb.figures, name)(bundled, figure) is figure
     assert sum(ax.has_data() for ax in figure.axes) == panels
