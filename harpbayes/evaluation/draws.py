@@ -16,6 +16,7 @@ class Draws(Posterior):
     _found: Mapping[str, np.ndarray]
 
     def __init__(self, inputs: Inputs, found: Mapping[str, np.ndarray]) -> None:
+        super().__init__(xr.DataTree())
         vars(self).update(inputs=inputs, stock=inputs.stock, model=inputs.spec, _found=found)
 
     @classmethod
@@ -24,6 +25,11 @@ class Draws(Posterior):
         found = {name: fit.values(name) for name in fit.names}
         found["numbers"] = found["numbers"][:, -1:]
         return cls(fit.inputs, {name: each[rows] for name, each in found.items()})
+
+    @property
+    def converged(self) -> bool:
+        """Only draws that may be used are kept this way."""
+        return True
 
     @property
     def names(self) -> list[str]:

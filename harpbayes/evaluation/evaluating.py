@@ -1,7 +1,7 @@
 """`evaluate`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pydantic
 from pydantic import Field
@@ -24,7 +24,6 @@ from harpbayes.evaluation.strategies import (
     load_strategies,
 )
 from harpbayes.inference.options import new_seed
-from harpbayes.inference.posterior import Posterior
 from harpbayes.inference.studies import Study
 
 
@@ -58,7 +57,8 @@ def _check_size(strategies: Strategies, size: _Size) -> None:
         if amount > most:
             raise InputError(
                 f"{replicates:,} replicates of {years} years make {amount:,} {what}, over the "
-                f"limit of {most:,}. Ask for at most {replicates * most // amount:,}, or fewer years."
+                f"limit of {most:,}. Ask for at most {replicates * most // amount:,}, or for "
+                "fewer years."
             )
     if late := [trial for trial in strategies.trials if trial.from_year > years]:
         raise InputError(
@@ -69,9 +69,7 @@ def _check_size(strategies: Strategies, size: _Size) -> None:
         raise InputError('verify needs a strategy with assessment = "refit". Leave it out.')
 
 
-def _check_truths(fits: Mapping[str, Posterior], found: Sequence[Source], of: Strategies) -> None:
-    if failed := [name for name, fit in fits.items() if not fit.converged]:
-        raise InputError(f"The {failed[0]} fit has not converged. Fit it again, with more draws.")
+def _check_truths(found: Sequence[Source], of: Strategies) -> None:
     uncrowded = [source.name for source in found if not has_equilibrium(source.fit)]
     if uncrowded and (moved := [trial.name for trial in of.trials if trial.K != 1]):
         raise InputError(
@@ -146,7 +144,7 @@ def evaluate(
     first = next(iter(named.values()))
     seed = first.seed if seed is None else new_seed(seed)
     found = sources(named, plans_for(first.stock, plans), size.replicates, size.years, seed)
-    _check_truths(named, found, chosen)
+    _check_truths(found, chosen)
 
     runner = Runner(found, study or Study(progress=progress))
     cases = [Case(each, trial) for trial in chosen.every_trial for each in chosen.strategies]

@@ -15,8 +15,9 @@ from harpbayes.evaluation.truth import Levels, TrueHerds, Year
 class Observer(Protocol):
     """Makes data from the truth."""
 
-    # How many years before the year of the TAC the assessed total is.
-    lag: int
+    @property
+    def lag(self) -> int:
+        """How many years before the year of the TAC the assessed total is."""
 
     def report(self, past: Sequence[Year], numbers: np.ndarray, reference: np.ndarray) -> Any:
         """The data, once these years have passed and left these numbers and this reference."""

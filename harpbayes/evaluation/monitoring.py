@@ -46,7 +46,8 @@ class Records:
         stock, ice = years.stock, future.ice_survival
         if years.assumptions.ice_survival is None and years.terms().ice_survival is not None:
             # The true loss is the model's. The ice table has what observers made of such a year.
-            ice = stock.ice_survival[years.fit.years].to_numpy()[years.rows("ice")[0]]
+            table = stock.ice_survival.reindex(years.fit.years, fill_value=1.0)
+            ice = table.to_numpy()[years.rows("ice")[0]]
         series = {}
         for name, (by, column, kind) in _SERIES.items():
             if len(table := stock.table(name)):
@@ -99,14 +100,15 @@ class Monitor:
         """The stock's tables to its last year, with the hunts as the plans have them after it."""
         stock, future = self.draws.stock, self.herds.future
         last, hunts = stock.years[-1], [future.quota, *future.others]
-        tables = {name: stock.tables.get(name, stock.table(name)) for name in TABLES}
+        tables = {name: stock.table(name) for name in TABLES} | stock.tables
         tables = {name: t[t["year"] <= last] if "year" in t else t for name, t in tables.items()}
-        shares = tables["reporting"][tables["reporting"]["from_year"] <= last]
-        tables["reporting"] = _joined("reporting", shares, [
-            {"source": h.source, "from_year": np.array([last + 1]), "pups": h.reported[0],
-             "older": h.reported[1]}
-            for h in hunts
-        ])  # fmt: skip
+        tables |= {name: tables[name].iloc[:0] for name in NOT_SIMULATED}
+        stated = tables["reporting"][tables["reporting"]["from_year"] <= last]
+        shares = [(h.source, last + 1, *h.reported) for h in hunts]
+        unstated = {h.source for h in hunts} - set(stated["source"])
+        shares += [(source, stock.years[0], 1.0, 1.0) for source in unstated]
+        columns = zip(TABLES["reporting"].kept, zip(*shares, strict=True), strict=True)
+        tables["reporting"] = _joined("reporting", stated, [{c: np.array(v) for c, v in columns}])
         tables["removals"] = _joined("removals", tables["removals"], [
             {"year": stock.years, "source": h.source, "pups": 0.0, "older": 0.0}
             for h in hunts if h.source not in stock.sources
@@ -121,9 +123,10 @@ class Monitor:
             name: each[:count, :, i] * history.filled for name, each in records.landed.items()
         }
         landed[self.herds.future.quota.source] = history.landed
+        landed = {name: each.T.round() for name, each in landed.items()}
         rows: dict[str, list[Columns]] = {
             "removals": [
-                {"year": years, "source": name, "pups": each[:, 0], "older": each[:, 1]}
+                {"year": years, "source": name, "pups": each[0], "older": each[1]}
                 for name, each in landed.items()
             ],
             "ice": [{"year": years, "survival": records.ice_survival[:count, i]}],
@@ -152,7 +155,9 @@ class Monitor:
         flown = np.flatnonzero(self.timetable.surveyed[: len(years)])
         # A model with further survey error holds that the stated CV is not the whole of it.
         whole = np.hypot(cv, self._true("survey_cv", i, 0.0))
-        error = np.array([self.herds.survey_error(t + 1, whole, self.trial)[i] for t in flown])
+        error = np.array(
+            [self.herds.survey_error(t + 1, whole, self.trial)[i] for t in flown.tolist()]
+        )
         seen = {}
         if len(inputs.surveys):
             seen["surveys", "pups"] = numbers[flown, 0]
@@ -160,7 +165,7 @@ class Monitor:
             seen["counts", "count"] = numbers[flown].sum(axis=1) * self._true("seen_share", i, 1.0)
         found = {key: np.maximum(np.round(true * error), 1) for key, true in seen.items()}
         return {
-            name: [{"year": years[flown], column: each, "se": cv * each}]
+            name: [{"year": years[flown], column: each, "se": np.round(cv * each, 3)}]
             for (name, column), each in found.items()
         }
 

@@ -125,7 +125,7 @@ class Evaluation(display.Shown):
     @cached_property
     def draws(self) -> xr.Dataset:
         """Every replicate's true total, TAC and landed catch by year, and its reference."""
-        coords = {
+        coords: dict[str, Any] = {
             "trial": [trial.name for trial in self.strategies.every_trial],
             "strategy": [strategy.name for strategy in self.strategies.strategies],
             "year": self.years,
@@ -246,6 +246,7 @@ class Evaluation(display.Shown):
         found = {
             "stock": first.fit.stock.name,
             "seed": first.seed,
+            "converged": all(source.fit.converged for source in self._sources),
             "replicates": len(self._truths),
             "years": len(self.years),
             "first_year": int(self.years[0]),

@@ -115,7 +115,7 @@ def sources(
     """Fits share the replicates equally, and an ensemble's members share its part by weight."""
     found: list[Source] = []
     counts = np.bincount(evenly(replicates, len(fits)), minlength=len(fits))
-    for (name, fit), count in zip(fits.items(), counts, strict=True):
+    for (name, fit), count in zip(fits.items(), counts.tolist(), strict=True):
         parts = {name: (fit, count)}
         if isinstance(fit, Mixture):
             sizes = [len(places) for places, _ in fit.sources.values()]

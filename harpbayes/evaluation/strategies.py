@@ -30,7 +30,7 @@ DEFAULT, BASE = "default", "base"
 FIXED_RULES = ("none", "constant")
 _OWN_RULES = (*FIXED_RULES, "pbr")
 # One less than a round number, so that the 20th percentile of the draws falls on one of them.
-_DRAWS = {"perfect": 19, "estimate": 39, "refit": 199}
+_DRAWS, _REFIT_DRAWS = 19, 199
 # Keys that only a refit uses.
 _OF_REFITS = ("model", "age_samples", "on_failure")
 
@@ -103,7 +103,7 @@ class Strategy(Settings):
     on_failure : "keep" or "close", default "keep"
         After a refit that fails, the last advice stands, or the hunt is closed, until the next.
     draws : int, optional
-        That each assessment projects: by default 19 if perfect, 39 if an estimate, 199 if a refit.
+        That each assessment projects: by default 199 with a refit, and otherwise 19.
 
     Examples
     --------
@@ -158,7 +158,7 @@ class Strategy(Settings):
     @property
     def projected(self) -> int:
         """The draws that each assessment projects."""
-        return self.draws or _DRAWS[self.assessment]
+        return self.draws or (_REFIT_DRAWS if self.refits else _DRAWS)
 
     @property
     def objective_changes(self) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def final_depletion(name: str, recovery_factor: float, replicates: int, seed: in
 
 def results(replicates: int = 2000, seed: int = 1) -> dict[str, float]:
     """The 5th percentile and the median of each trial, as `validate` names them."""
-    found = {}
+    found: dict[str, float] = {}
     for name in TRIALS:
         for factor in (1.0, 0.5):
             low, middle = np.quantile(final_depletion(name, factor, replicates, seed), [0.05, 0.5])

@@ -50,9 +50,9 @@ def with_error(value: float, error: float, *, percent: bool = False) -> str:
     value, error, unit = (100 * value, 100 * error, "%") if percent else (value, error, "")
     if not error > 1e-6 * max(abs(value), 1):
         return display.number(round(value, 6) + 0.0) + unit
-    places = min(display.places(error), 2)
-    value, error = (f"{round(each, places) + 0.0:,.{max(places, 0)}f}" for each in (value, error))  # type: ignore[assignment]
-    return f"{value}{unit} (±{error})"
+    places = min(max(display.places(error), 0 if value < 1000 else -9), 2)
+    texts = [f"{round(each, places) + 0.0:,.{max(places, 0)}f}" for each in (value, error)]
+    return f"{texts[0]}{unit} (±{texts[1]})"
 
 
 def _column(table: pd.DataFrame, name: str) -> list[str]:
@@ -156,7 +156,7 @@ class Words:
         """How to read the results."""
         found = [
             f"The true herds follow the assumptions of the {self.sources[0].plans.name} plans. "
-            "Each is judged against its own reference abundance, which no trial or strategy changes.",
+            "Each is judged against its own reference abundance, which no trial or rule moves.",
             *(f"{s.name}: {s.forecast(s.plans).reference.reason}" for s in self.sources),
             "Herds are counted before each year's hunt. Surveys keep step with the last real one, "
             "and each brings a new TAC in the next year.",
@@ -202,6 +202,11 @@ class Words:
     @property
     def cautions(self) -> list[str]:
         found = [
+            f"THE FIT HAS NOT CONVERGED ({source.name}): do not use these results."
+            for source in self.sources
+            if not source.fit.converged
+        ]
+        found += [
             f"{source.name} fails to predict its surveys, so its herds are a doubtful truth."
             for source in self.sources
             if record.predicts(source.fit) is False

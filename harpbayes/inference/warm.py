@@ -27,7 +27,8 @@ class WarmDraws(NamedTuple):
     start: Start
 
 
-def _mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
+def has_mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
+    """From one chain's totals [draw, year], and which of its draws diverged."""
     from arviz_stats.base import array_stats
 
     every_tenth_year = totals[len(totals) % 2 :, ::-10].T
@@ -49,6 +50,6 @@ def refit(inputs: Inputs, seed: int, draws: int, start: Start | None) -> WarmDra
                 geometry, spread, seed=seed, draws=draws, chains=1, cores=1, **settings
             )
             found = derived(geometry.values(chain.points[0]), "posterior")["posterior"]
-            if mixed := _mixed(found["population"], chain.statistics["diverging"]):
+            if mixed := has_mixed(found["population"], chain.statistics["diverging"]):
                 break
     return WarmDraws(found, mixed, tuning.start)
