@@ -222,9 +222,8 @@ def _herd(terms: Terms, years: ProjectedYears, kill: np.ndarray, w: np.ndarray) 
     else:
         if modelled and fit.model.crowded_pregnancy:
             last = last._replace(max_pregnancy=fit.values("max_pregnancy"))
-        usual = terms.pup_mortality
-        if usual is None:
-            usual = fit.values("gamma") * fit.values("M") * scale
+        own = terms.pup_mortality
+        usual = fit.values("gamma") * fit.values("M") * scale if own is None else own
         mortality = vital.pup_mortality(usual, terms.pup_change) * every
         before, after = vital.split(mortality, fit.model.structure.pup_hunt)
         pups = before * w, after

@@ -91,7 +91,9 @@ class Cohorts:
         half = np.exp(-m / 2)
         rates = self.rates[..., None] if rates is None else rates
         rates = np.broadcast_to(rates, (*self.rates.shape, len(m)))
-        herd = step.Herd(None, None, None, half, half, half, half, 0.0, 1.0, None, self.classes[0])
+        herd = step.Herd(
+            each, rates, self.kill, half, half, half, half, 0, 1, None, self.classes[0]
+        )
         years = [fold(each.T, self.classes[-1]).T]
         for kill, rate in zip(self.kill, rates, strict=False):
             yearly = kill[:, None], half, half, rate

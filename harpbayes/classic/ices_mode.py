@@ -40,7 +40,10 @@ def _numbers(inputs: Inputs, x: np.ndarray) -> np.ndarray:
         pup_before,
         pup_after,
         *older,
-        *(0.0, 1.0, None, inputs.first_age),
+        inverse_K=0.0,
+        theta=1.0,
+        max_pregnancy=None,
+        first_age=inputs.first_age,
     )
     return step.trajectory(herd)[0]
 

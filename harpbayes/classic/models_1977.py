@@ -13,7 +13,7 @@ import pandas as pd
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.dynamics import step
-from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.arrays import Array, Scalar
 
 
 @cache
@@ -26,11 +26,11 @@ def starting_herd(oldest: int) -> np.ndarray:
     return printed(1)["population"].to_numpy(float)[:oldest, None]
 
 
-def _shared(catch: Array, numbers: np.ndarray) -> np.ndarray:
+def _shared(catch: Scalar, numbers: np.ndarray) -> np.ndarray:
     return catch * numbers / numbers.sum(axis=0)
 
 
-def _next(numbers: np.ndarray, kill: list[np.ndarray], survival: Array) -> np.ndarray:
+def _next(numbers: np.ndarray, kill: list[np.ndarray], survival: Scalar) -> np.ndarray:
     """Next year's ages 1+: the hunt, then mortality. The oldest age dies."""
     runs = np.broadcast_shapes(*(part.shape[1:] for part in kill))
     whole = np.vstack([np.broadcast_to(part, (len(part), *runs)) for part in kill])
@@ -43,15 +43,15 @@ def _next(numbers: np.ndarray, kill: list[np.ndarray], survival: Array) -> np.nd
 class Guelph:
     """Maturity follows a normal ogive that moves with the herd, or fixed `rates` by age."""
 
-    bedlamer_harvest: Array = 18_700
-    adult_harvest: Array = 9_402
-    pup_harvest: Array = 120_000
-    maturity_constant: Array = 3.9967
-    maturity_per_seal: Array = 0.845e-6
-    max_fecundity: Array = 0.9
-    survival: Array = float(np.exp(-0.114))
-    fecundity: Array = 1.0
-    maturity_sd: Array = 1.118
+    bedlamer_harvest: Scalar = 18_700
+    adult_harvest: Scalar = 9_402
+    pup_harvest: Scalar = 120_000
+    maturity_constant: Scalar = 3.9967
+    maturity_per_seal: Scalar = 0.845e-6
+    max_fecundity: Scalar = 0.9
+    survival: Scalar = float(np.exp(-0.114))
+    fecundity: Scalar = 1.0
+    maturity_sd: Scalar = 1.118
     rates: tuple[float, ...] | None = None
 
     def pregnancy(self, older: np.ndarray) -> np.ndarray:
@@ -121,14 +121,14 @@ class LettBenjaminsen:
     print their SDs, so the mode is off until you give them.
     """
 
-    adult_harvest: Array = 28_102
-    pup_harvest: Array = 160_733
-    mortality: Array = 0.114
-    maturity_per_age: Array = 15.5223
-    maturity_per_seal: Array = 2.245e-5
-    maturity_constant: Array = 16.01743
-    pregnancy_constant: Array = 1.048
-    pregnancy_per_seal: Array = 9.7454e-8
+    adult_harvest: Scalar = 28_102
+    pup_harvest: Scalar = 160_733
+    mortality: Scalar = 0.114
+    maturity_per_age: Scalar = 15.5223
+    maturity_per_seal: Scalar = 2.245e-5
+    maturity_constant: Scalar = 16.01743
+    pregnancy_constant: Scalar = 1.048
+    pregnancy_per_seal: Scalar = 9.7454e-8
     mortality_sd: float = 0.0
     harvest_cv: float = 0.0
     seed: int = 0

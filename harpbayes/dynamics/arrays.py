@@ -1,6 +1,9 @@
-"""The type of what the equations work on."""
+"""The types of the equations' arguments."""
 
 from typing import Any
 
-# A number, a NumPy array or a PyTensor tensor.
-type Array = Any
+from numpy.typing import NDArray
+
+# A PyTensor tensor may stand in for either: it has the same arithmetic and indexing.
+type Array = NDArray[Any]
+type Scalar = float | Array

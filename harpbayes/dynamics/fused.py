@@ -85,9 +85,11 @@ def project(
 
 def take[H: Herd](herd: H, draws: np.ndarray) -> H:
     """Some of a herd's draws."""
-    return type(herd)(*(v[..., draws] if np.shape(v)[-1:] > (1,) else v for v in herd))
+    fields: list[Any] = list(herd)
+    return type(herd)(*(v[..., draws] if np.shape(v)[-1:] > (1,) else v for v in fields))
 
 
 def during[H: Herd](herd: H, rows: slice | list[int]) -> H:
     """The herd with these rows of its yearly arrays, and the same start."""
-    return type(herd)(herd.start, *(yearly[rows] for yearly in herd[1:5]), *herd[5:])
+    fields: list[Any] = [herd.start, *(yearly[rows] for yearly in herd[1:5]), *herd[5:]]
+    return type(herd)(*fields)

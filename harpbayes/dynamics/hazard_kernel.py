@@ -16,6 +16,7 @@ from harpbayes.dynamics.kernel import (
     OUTPUTS,
     YEARS,
     Floats,
+    Views,
     cut,
     table,
     total,
@@ -29,7 +30,7 @@ _LAST_STEP = 1e-5
 
 
 @helper
-def _herd(sizes: Any, flat: Floats) -> Herd:
+def _herd(sizes: Any, flat: Floats) -> Views:
     years, ages = sizes[YEARS], sizes[AGES]
     start, flat = cut(flat, ages)
     pregnancy, flat = table(flat, years, sizes[CLASSES])
@@ -40,7 +41,7 @@ def _herd(sizes: Any, flat: Floats) -> Herd:
     sensitivity, flat = cut(flat, ages - 1)
     return Herd(
         start, pregnancy, hunting, pup_hazard, ice_hazard, natural, sensitivity,
-        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:], flat[5:],
+        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:], flat[5:],  # type: ignore[arg-type]
     )  # fmt: skip
 
 
@@ -56,7 +57,7 @@ def _pressure(older: float, phi: float, theta: float) -> tuple[float, float, flo
 
 
 @helper
-def _give_birth(sizes: Any, herd: Herd, t: int, now: Floats, rates: Floats) -> None:
+def _give_birth(sizes: Any, herd: Views, t: int, now: Floats, rates: Floats) -> None:
     first_age, last = sizes[FIRST_AGE], len(rates) - 1
     crowding = _pressure(total(now[1:]), herd.phi_pregnancy[0], herd.theta_pregnancy[0])[0]
     ratio, pregnant = np.exp(-crowding), 0.0
@@ -69,7 +70,7 @@ def _give_birth(sizes: Any, herd: Herd, t: int, now: Floats, rates: Floats) -> N
 
 @helper
 def _other_hazards(
-    herd: Herd, t: int, now: Floats, crowded: Floats, other: Floats, spared: Floats
+    herd: Views, t: int, now: Floats, crowded: Floats, other: Floats, spared: Floats
 ) -> None:
     """Fill, by age, crowding's multiplier, the hazard without the hunt, and survival from it."""
     D = _pressure(total(now[1:]), herd.phi_survival[0], herd.theta_survival[0])[0]
@@ -136,7 +137,7 @@ def _outputs(sizes: Any, flat: Floats) -> tuple:
 
 
 @helper
-def _forward(sizes: Any, herd: Herd, outputs: tuple) -> None:
+def _forward(sizes: Any, herd: Views, outputs: tuple) -> None:
     numbers, rates, kill, crowded, other, spared = outputs
     for a in range(len(herd.start)):
         numbers[0, a] = herd.start[a]
@@ -151,7 +152,7 @@ def _forward(sizes: Any, herd: Herd, outputs: tuple) -> None:
 
 
 @helper
-def _backward(sizes: Any, herd: Herd, outputs: tuple, d: Herd, d_outputs: tuple) -> None:
+def _backward(sizes: Any, herd: Views, outputs: tuple, d: Views, d_outputs: tuple) -> None:
     """Carry the gradient back to `d`, last year first. `d_outputs` is used up."""
     numbers, rates, _, crowded, other, spared = outputs
     d_numbers, d_rates, d_kill, _, d_other, d_survivors = d_outputs

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.arrays import Array, Scalar
 from harpbayes.dynamics.step import TINY, grow_older, with_births
 
 # No seal survives crowding beyond this, and e^D would soon overflow.
@@ -36,15 +36,15 @@ class Herd(NamedTuple):
     ice_hazard: Array  # [year]
     natural: Array  # [age - 1]: the hazard at ages 1+, before crowding
     sensitivity: Array  # [age - 1]: the share of D that each age feels
-    phi_survival: Array  # per seal
-    theta_survival: Array
-    phi_pregnancy: Array  # per seal; 0 if crowding leaves pregnancy alone
-    theta_pregnancy: Array
-    first_age: Array  # of the first pregnancy class
-    pups_per_pregnancy: Array
+    phi_survival: Scalar  # per seal
+    theta_survival: Scalar
+    phi_pregnancy: Scalar  # per seal; 0 if crowding leaves pregnancy alone
+    theta_pregnancy: Scalar
+    first_age: int  # of the first pregnancy class
+    pups_per_pregnancy: Scalar
 
 
-def pressure(older: Array, phi: Array, theta: Array, xp: Any = np) -> Array:
+def pressure(older: Array, phi: Scalar, theta: Scalar, xp: Any = np) -> Array:
     """(phi N)^theta, for N seals aged 1+."""
     return xp.minimum((phi * older + TINY**20) ** theta, MOST_CROWDING)
 

@@ -15,11 +15,10 @@ from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS, TINY, Her
 
 # The places in `sizes`.
 YEARS, AGES, CLASSES, FIRST_AGE, INPUTS, OUTPUTS, BY_AGE, CROWDED, DRAWS, KEEP_AGES = range(10)
-_MOST_STEPS = 60
-# The secant rule's last step is this small, and leaves an error far smaller.
-_LAST_STEP = 1e-5
 
 type Floats = np.ndarray
+# A herd inside a kernel, where even a single number is an array of one, to be written to.
+type Views = Any
 
 
 @helper
@@ -50,8 +49,8 @@ def table(flat: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
 
 
 @helper
-def _herd(sizes: Any, flat: Floats) -> Herd:
-    """Views of a flat array. A single number is an array of one, so that it can be written to."""
+def unpack(sizes: Any, flat: Floats) -> Views:
+    """The herd that a flat array holds."""
     years, ages = sizes[YEARS], sizes[AGES]
     start, flat = cut(flat, ages)
     pregnancy, flat = table(flat, years, sizes[CLASSES])
@@ -62,7 +61,7 @@ def _herd(sizes: Any, flat: Floats) -> Herd:
     after, flat = cut(flat, ages - 1)
     return Herd(
         start, pregnancy, kill, pup_before, pup_after, before, after,
-        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:],
+        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:],  # type: ignore[arg-type]
     )  # fmt: skip
 
 
@@ -84,7 +83,7 @@ def _escape(exposed: float, catch: float) -> tuple[float, float, float]:
 
 
 @helper
-def _pressure(seals: float, herd: Herd) -> tuple[float, float, float]:
+def pressure_of(seals: float, herd: Views) -> tuple[float, float, float]:
     """N / K, its logarithm and its power."""
     ratio = (seals + TINY) * herd.inverse_K[0] + TINY**2
     log = np.log(ratio)
@@ -92,12 +91,12 @@ def _pressure(seals: float, herd: Herd) -> tuple[float, float, float]:
 
 
 @helper
-def _crowding(seals: float, herd: Herd) -> float:
-    return _floor(1.0 - _pressure(seals, herd)[2], CROWDING_SOFTNESS)[0]
+def crowding(seals: float, herd: Views) -> float:
+    return _floor(1.0 - pressure_of(seals, herd)[2], CROWDING_SOFTNESS)[0]
 
 
 @helper
-def _survive(sizes: Any, herd: Herd, t: int, D: float, past: Floats, now: Floats) -> float:
+def survive(sizes: Any, herd: Views, t: int, D: float, past: Floats, now: Floats) -> float:
     """Fill ages 1+ of the year after t, and return the kill of older seals."""
     before, after, oldest = herd.before, herd.after, len(now) - 1
     now[1] = _escape(past[0] * herd.pup_before[t], herd.kill[t, 0])[0] * herd.pup_after[t] * D
@@ -120,7 +119,7 @@ def _survive(sizes: Any, herd: Herd, t: int, D: float, past: Floats, now: Floats
 
 
 @helper
-def _give_birth(sizes: Any, herd: Herd, t: int, D: float, now: Floats, rates: Floats) -> float:
+def give_birth(sizes: Any, herd: Views, t: int, D: float, now: Floats, rates: Floats) -> float:
     """Fill year t's pregnancy rates and pups, and return its total."""
     first_age, last = sizes[FIRST_AGE], len(rates) - 1
     pregnant, mature = 0.0, total(now[first_age + last :])
@@ -137,98 +136,114 @@ def _give_birth(sizes: Any, herd: Herd, t: int, D: float, now: Floats, rates: Fl
 
 
 @helper
-def _forward(sizes: Any, herd: Herd, numbers: Floats, rates: Floats) -> None:
+def run_forward(sizes: Any, herd: Views, numbers: Floats, rates: Floats) -> None:
     """Fill as many years as `numbers` has rows."""
     seals = total(herd.start)
     for a in range(len(herd.start)):
         numbers[0, a] = herd.start[a]
     for t in range(len(numbers)):
-        D = _crowding(seals, herd)
+        D = crowding(seals, herd)
         if t > 0:
-            _survive(sizes, herd, t - 1, D, numbers[t - 1], numbers[t])
-        seals = _give_birth(sizes, herd, t, D, numbers[t], rates[t])
+            survive(sizes, herd, t - 1, D, numbers[t - 1], numbers[t])
+        seals = give_birth(sizes, herd, t, D, numbers[t], rates[t])
 
 
 @helper
-def _backward(
-    sizes: Any, herd: Herd, numbers: Floats, rates: Floats,
-    d: Herd, d_numbers: Floats, d_rates: Floats,
+def back_crowding(
+    seals: float, pressure: tuple, herd: Views, d: Views, d_past: Floats, d_D: float
+) -> None:
+    ratio, log, power = pressure
+    d_log = -d_D * _floor(1.0 - power, CROWDING_SOFTNESS)[1] * power
+    d.theta[0] += d_log * log
+    d.inverse_K[0] += d_log * herd.theta[0] / ratio * (seals + TINY)
+    d_seals = d_log * herd.theta[0] / ratio * herd.inverse_K[0]
+    for a in range(len(d_past)):
+        d_past[a] += d_seals
+
+
+@helper
+def back_a_year(
+    sizes: Any, herd: Views, t: int, numbers: Floats, rates: Floats,
+    d: Views, d_numbers: Floats, d_rates: Floats,
 ) -> None:  # fmt: skip
-    """Carry the gradient back to `d`, last year first. `d_numbers` is used up."""
+    """Carry year t's gradient back to `d` and the year before. Its `d_numbers` are used up."""
     before, after, kill = herd.before, herd.after, herd.kill
     first_age, oldest, last = sizes[FIRST_AGE], len(before), rates.shape[1] - 1
-    for t in range(len(numbers) - 1, -1, -1):
-        now, d_now = numbers[t], d_numbers[t]
-        past, d_past = (numbers[t - 1], d_numbers[t - 1]) if t > 0 else (herd.start, d.start)
-        seals = total(past)
-        ratio, log, power = _pressure(seals, herd)
-        D, D_slope, _ = _floor(1.0 - power, CROWDING_SOFTNESS)
+    now, d_now = numbers[t], d_numbers[t]
+    past, d_past = (numbers[t - 1], d_numbers[t - 1]) if t > 0 else (herd.start, d.start)
+    seals = total(past)
+    pressure = pressure_of(seals, herd)
+    D = _floor(1.0 - pressure[2], CROWDING_SOFTNESS)[0]
 
-        d_pregnant = herd.pups_per_pregnancy[0] * d_now[0]
-        d.pups_per_pregnancy[0] += d_now[0] * now[0] / herd.pups_per_pregnancy[0]
-        for c in range(last):
-            d.pregnancy[t, c] += d_rates[t, c] + d_pregnant * now[first_age + c]
-            d_now[first_age + c] += d_pregnant * rates[t, c]
-        d_mature, d_each = d_now[first_age + last :], d_pregnant * rates[t, last]
-        for a in range(len(d_mature)):
-            d_mature[a] += d_each
-        d_rate, d_D = d_rates[t, last] + d_pregnant * total(now[first_age + last :]), 0.0
-        if sizes[CROWDED]:
-            most, rate = herd.max_pregnancy[0], herd.pregnancy[t, last]
-            room = 1.0 - most * D
-            odds_ratio = D * (1.0 - most) / room
-            d_share = d_rate / (1.0 - rate + rate * odds_ratio + TINY**2) ** 2
-            d_ratio = d_share * rate * (1.0 - rate + TINY**2) / room**2
-            d_D = d_ratio * (1.0 - most)
-            d.max_pregnancy[0] += d_ratio * D * (D - 1.0)
-            d_rate = d_share * odds_ratio
-        d.pregnancy[t, last] += d_rate
+    d_pregnant = herd.pups_per_pregnancy[0] * d_now[0]
+    d.pups_per_pregnancy[0] += d_now[0] * now[0] / herd.pups_per_pregnancy[0]
+    for c in range(last):
+        d.pregnancy[t, c] += d_rates[t, c] + d_pregnant * now[first_age + c]
+        d_now[first_age + c] += d_pregnant * rates[t, c]
+    d_mature, d_each = d_now[first_age + last :], d_pregnant * rates[t, last]
+    for a in range(len(d_mature)):
+        d_mature[a] += d_each
+    d_rate, d_D = d_rates[t, last] + d_pregnant * total(now[first_age + last :]), 0.0
+    if sizes[CROWDED]:
+        most, rate = herd.max_pregnancy[0], herd.pregnancy[t, last]
+        room = 1.0 - most * D
+        odds_ratio = D * (1.0 - most) / room
+        d_share = d_rate / (1.0 - rate + rate * odds_ratio + TINY**2) ** 2
+        d_ratio = d_share * rate * (1.0 - rate + TINY**2) / room**2
+        d_D = d_ratio * (1.0 - most)
+        d.max_pregnancy[0] += d_ratio * D * (D - 1.0)
+        d_rate = d_share * odds_ratio
+    d.pregnancy[t, last] += d_rate
 
-        if t == 0:
-            for a in range(1, oldest + 1):
-                d_past[a] += d_now[a]
+    if t == 0:
+        for a in range(1, oldest + 1):
+            d_past[a] += d_now[a]
+    else:
+        left, by_exposed, by_catch = _escape(past[0] * herd.pup_before[t - 1], kill[t - 1, 0])
+        d_left = d_now[1] * herd.pup_after[t - 1] * D
+        d_D += d_now[1] * left * herd.pup_after[t - 1]
+        d.pup_after[t - 1] += d_now[1] * left * D
+        d.kill[t - 1, 0] += d_left * by_catch
+        d.pup_before[t - 1] += d_left * by_exposed * past[0]
+        d_past[0] += d_left * by_exposed * herd.pup_before[t - 1]
+        # Moved down an age, so that each age finds its successor; the plus group is its own.
+        d_next = d_now[1:]
+        for a in range(oldest - 1):
+            d_next[a] = d_next[a + 1]
+        older, d_older = past[1:], d_past[1:]
+        if sizes[BY_AGE]:
+            for a in range(oldest):
+                left, by_exposed, by_catch = _escape(older[a] * before[a], kill[t - 1, a + 1])
+                d_left = d_next[a] * after[a]
+                d.after[a] += d_next[a] * left
+                d.kill[t - 1, a + 1] += d_left * by_catch
+                d.before[a] += d_left * by_exposed * older[a]
+                d_older[a] += d_left * by_exposed * before[a]
         else:
-            left, by_exposed, by_catch = _escape(past[0] * herd.pup_before[t - 1], kill[t - 1, 0])
-            d_left = d_now[1] * herd.pup_after[t - 1] * D
-            d_D += d_now[1] * left * herd.pup_after[t - 1]
-            d.pup_after[t - 1] += d_now[1] * left * D
-            d.kill[t - 1, 0] += d_left * by_catch
-            d.pup_before[t - 1] += d_left * by_exposed * past[0]
-            d_past[0] += d_left * by_exposed * herd.pup_before[t - 1]
-            # Moved down an age, so that each age finds its successor; the plus group is its own.
-            d_next = d_now[1:]
-            for a in range(oldest - 1):
-                d_next[a] = d_next[a + 1]
-            older, d_older = past[1:], d_past[1:]
-            if sizes[BY_AGE]:
-                for a in range(oldest):
-                    left, by_exposed, by_catch = _escape(older[a] * before[a], kill[t - 1, a + 1])
-                    d_left = d_next[a] * after[a]
-                    d.after[a] += d_next[a] * left
-                    d.kill[t - 1, a + 1] += d_left * by_catch
-                    d.before[a] += d_left * by_exposed * older[a]
-                    d_older[a] += d_left * by_exposed * before[a]
-            else:
-                exposed, d_share = 0.0, 0.0
-                for a in range(oldest):
-                    exposed += older[a] * before[a]
-                    d_share += d_next[a] * older[a] * before[a] * after[a]
-                left, by_exposed, by_catch = _escape(exposed, kill[t - 1, 1])
-                share, d_left = left / (exposed + TINY), d_share / (exposed + TINY)
-                d.kill[t - 1, 1] += d_left * by_catch
-                d_all = d_left * (by_exposed - share)
-                for a in range(oldest):
-                    d_exposed = d_next[a] * after[a] * share + d_all
-                    d.after[a] += d_next[a] * older[a] * before[a] * share
-                    d.before[a] += d_exposed * older[a]
-                    d_older[a] += d_exposed * before[a]
+            exposed, d_share = 0.0, 0.0
+            for a in range(oldest):
+                exposed += older[a] * before[a]
+                d_share += d_next[a] * older[a] * before[a] * after[a]
+            left, by_exposed, by_catch = _escape(exposed, kill[t - 1, 1])
+            share, d_left = left / (exposed + TINY), d_share / (exposed + TINY)
+            d.kill[t - 1, 1] += d_left * by_catch
+            d_all = d_left * (by_exposed - share)
+            for a in range(oldest):
+                d_exposed = d_next[a] * after[a] * share + d_all
+                d.after[a] += d_next[a] * older[a] * before[a] * share
+                d.before[a] += d_exposed * older[a]
+                d_older[a] += d_exposed * before[a]
 
-        d_log = -d_D * D_slope * power
-        d.theta[0] += d_log * log
-        d.inverse_K[0] += d_log * herd.theta[0] / ratio * (seals + TINY)
-        d_seals = d_log * herd.theta[0] / ratio * herd.inverse_K[0]
-        for a in range(oldest + 1):
-            d_past[a] += d_seals
+    back_crowding(seals, pressure, herd, d, d_past, d_D)
+
+
+@helper
+def run_backward(
+    sizes: Any, herd: Views, numbers: Floats, rates: Floats,
+    d: Views, d_numbers: Floats, d_rates: Floats,
+) -> None:  # fmt: skip
+    for t in range(len(numbers) - 1, -1, -1):
+        back_a_year(sizes, herd, t, numbers, rates, d, d_numbers, d_rates)
 
 
 @native("the yearly step")
@@ -236,84 +251,16 @@ def course(
     sizes: Any, fixed: Any, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, backward: int
 ) -> None:
     """From a herd to its numbers and pregnancy rates."""
-    herd, years = _herd(sizes, carray(inputs, sizes[INPUTS])), sizes[YEARS]
+    herd, years = unpack(sizes, carray(inputs, sizes[INPUTS])), sizes[YEARS]
     numbers, rest = table(carray(outputs, sizes[OUTPUTS]), years, sizes[AGES])
     rates = table(rest, years, sizes[CLASSES])[0]
     if backward:
         d_numbers, rest = table(carray(d_outputs, sizes[OUTPUTS]), years, sizes[AGES])
         d_rates = table(rest, years, sizes[CLASSES])[0]
-        d = _herd(sizes, carray(d_inputs, sizes[INPUTS]))
-        _backward(sizes, herd, numbers, rates, d, d_numbers, d_rates)
+        d = unpack(sizes, carray(d_inputs, sizes[INPUTS]))
+        run_backward(sizes, herd, numbers, rates, d, d_numbers, d_rates)
     else:
-        _forward(sizes, herd, numbers, rates)
-
-
-@helper
-def _solve(sizes: Any, fixed: Floats, given: Floats, gradient: Floats, scratch: Floats) -> float:
-    ages, size = sizes[AGES], sizes[INPUTS]
-    target, pull, x, rise, years = fixed[0], fixed[1], fixed[2], fixed[3], int(fixed[4])
-    weights = fixed[5:]
-    slope = given[size - ages :]
-    for i in range(size):
-        scratch[i], gradient[i] = given[i], 0.0
-    herd, flat = _herd(sizes, scratch), scratch[size:]
-    numbers, rest = table(flat, years, ages)
-    rates, rest = table(rest, years, sizes[CLASSES])
-
-    low, high, previous, previous_miss, scale = -np.inf, np.inf, x, 0.0, 0.0
-    for step in range(_MOST_STEPS):
-        scale = np.exp(x)
-        for a in range(ages):
-            herd.start[a] = given[a] + scale * slope[a]
-        _forward(sizes, herd, numbers, rates)
-        miss = dot(weights, flat) + pull * x - target
-        if step > 0 and (miss - previous_miss) / (x - previous) > 0:
-            rise = (miss - previous_miss) / (x - previous)
-        low, high = (low, x) if miss > 0 else (x, high)
-        previous, previous_miss = x, miss
-        # The secant rule, kept inside the bracket. A collapsed herd has no slope, and a long step
-        # from it can land in a crowded one that bears as few pups, so steps start short.
-        longest = min(0.05 * (step + 1), 0.5)
-        x -= min(max(miss / rise, -longest), longest)
-        if not abs(x - previous) > _LAST_STEP:
-            break
-        if not low < x < high:
-            x = (low + high) / 2
-
-    for i in range(len(rest)):
-        rest[i] = weights[i] if i < len(weights) else 0.0
-    d_numbers, rest = table(rest, years, ages)
-    d_rates = table(rest, years, sizes[CLASSES])[0]
-    _backward(sizes, herd, numbers, rates, _herd(sizes, gradient), d_numbers, d_rates)
-    # The implicit function theorem.
-    rise = pull + scale * dot(slope, gradient)
-    for a in range(ages):
-        gradient[size - ages + a] = scale * gradient[a]
-    for i in range(size):
-        gradient[i] /= -rise
-    return x
-
-
-@native("the search for the starting size")
-def solve(
-    sizes: Any, fixed: Any, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, backward: int
-) -> None:
-    """The x at which a herd that starts from start + e^x slope has
-
-        sum over t and a of weights[t, a] * n[a, t] + pull * x = target.
-
-    The inputs are the herd and `slope`. `fixed` holds the target, the pull, a first guess, the
-    left side's slope there, the number of years that count, and the weights. The outputs are x,
-    then its gradient with respect to each input.
-    """
-    size, gradient = sizes[INPUTS], carray(outputs, sizes[OUTPUTS])[1:]
-    if backward:
-        for i in range(size):
-            d_inputs[i] += d_outputs[0] * gradient[i]
-    else:
-        scratch = np.empty(size + 2 * int(fixed[4]) * (sizes[AGES] + sizes[CLASSES]))
-        aim = carray(fixed, 5 + int(fixed[4]) * sizes[AGES])
-        outputs[0] = _solve(sizes, aim, carray(inputs, size), gradient, scratch)
+        run_forward(sizes, herd, numbers, rates)
 
 
 @native("projections")
@@ -327,7 +274,7 @@ def project(
         carray(outputs, (sizes[DRAWS], years, sizes[OUTPUTS])),
     )
     scratch = carray(fixed, size + 2 * ages)
-    herd, make_up = _herd(sizes, scratch), scratch[size - years :]
+    herd, make_up = unpack(sizes, scratch), scratch[size - years :]
     now, following = cut(scratch[size:], ages)
     for draw in range(sizes[DRAWS]):
         for i in range(size):
@@ -349,9 +296,9 @@ def project(
             row[1] = min(max(pups - _escape(pups, asked)[0], 0.0), asked)
             row[3] = make_up[t] * (1 - row[1] / asked) if asked > 0 else 0.0
             herd.kill[t, 1] += row[3]
-            D = _crowding(row[0], herd)
-            row[2] = _survive(sizes, herd, t, D, now, following)
+            D = crowding(row[0], herd)
+            row[2] = survive(sizes, herd, t, D, now, following)
             if t + 1 < years:
                 rates = found[draw, t + 1][4 : 4 + classes]
-                seals = _give_birth(sizes, herd, t + 1, D, following, rates)
+                seals = give_birth(sizes, herd, t + 1, D, following, rates)
             now, following = following, now

@@ -1,6 +1,7 @@
 """The yearly steps as PyTensor scans: the models' definitions."""
 
 import functools
+from itertools import zip_longest
 from typing import Any
 
 import pytensor
@@ -10,8 +11,8 @@ from pytensor.compile.builders import OpFromGraph
 from harpbayes.dynamics import hazards, step
 from harpbayes.dynamics.arrays import Array
 
-_STEP_RANKS = step.Herd(1, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0, 0)
-_HAZARD_RANKS = hazards.Herd(1, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0)
+# How many axes each of a herd's first fields has. The rest are single numbers.
+_RANKS = (1, 2, 2, 1, 1, 1, 1)
 # The fields from here on are the same in every year.
 _YEARLY = 5
 
@@ -31,13 +32,13 @@ class Years(OpFromGraph):
         return herd if self.crowded_pregnancy else herd._replace(max_pregnancy=None)
 
 
-def _symbolic[H: (step.Herd, hazards.Herd)](ranks: H) -> H:
-    return type(ranks)(
+def _symbolic[H: (step.Herd, hazards.Herd)](kind: type[H]) -> H:
+    return kind(
         *(
             pt.tensor(
                 name, shape=(None,) * rank, dtype="int64" if name == "first_age" else "float64"
             )
-            for name, rank in ranks._asdict().items()
+            for name, rank in zip_longest(kind._fields, _RANKS, fillvalue=0)
         )
     )
 
@@ -45,7 +46,7 @@ def _symbolic[H: (step.Herd, hazards.Herd)](ranks: H) -> H:
 @functools.cache
 def step_years(by_age: bool, crowded_pregnancy: bool) -> Years:
     """From a `step.Herd` to numbers [year, age] and pregnancy rates [year, class]."""
-    inputs = _symbolic(_STEP_RANKS)
+    inputs: Any = _symbolic(step.Herd)
 
     def herd_of(*constant: Any) -> step.Herd:
         herd = step.Herd(*inputs[:_YEARLY], *constant)
@@ -74,7 +75,7 @@ def step_years(by_age: bool, crowded_pregnancy: bool) -> Years:
 @functools.cache
 def hazard_years() -> Years:
     """From a `hazards.Herd` to numbers, pregnancy rates and the kill [year, pups or older]."""
-    inputs = _symbolic(_HAZARD_RANKS)
+    inputs: Any = _symbolic(hazards.Herd)
 
     def year(pregnancy: Any, hunting: Any, pups: Any, ice: Any, older: Any, *rest: Any) -> Any:
         herd = hazards.Herd(*inputs[:_YEARLY], *rest)

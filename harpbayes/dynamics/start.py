@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.arrays import Array, Scalar
 
 
-def stable_ages(N_start: Array, M: Array, M0: Array, ages: Array, xp: Any = np) -> Array:
+def stable_ages(N_start: Scalar, M: Scalar, M0: Scalar, ages: Array, xp: Any = np) -> Array:
     """The ICES start: ages 1+ stable under M, and the pups that replace their deaths."""
     survival = xp.exp(-M)
     young = (1 - survival) * survival ** (ages[1:-1] - 1)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.arrays import Array, Scalar
 
 FEMALE_SHARE = 0.5
 # How far each side of zero the floors are rounded: a share of the catch, and of D's range.
@@ -33,25 +33,25 @@ class Herd(NamedTuple):
     pup_after: Array  # [year]: e^(-M0)
     before: Array  # [age - 1]: survival of ages 1+ up to the hunt
     after: Array  # [age - 1]: and after it
-    inverse_K: Array  # 0 without density dependence
-    theta: Array
-    max_pregnancy: Array  # the mature rate in an empty sea; None if crowding leaves it alone
-    first_age: Array  # of the first pregnancy class
+    inverse_K: Scalar  # 0 without density dependence
+    theta: Scalar
+    max_pregnancy: Scalar | None  # the mature rate in an empty sea; None if it is never crowded
+    first_age: int  # of the first pregnancy class
     # The share of the herd that is female, times the share of newborns that live to be surveyed.
-    pups_per_pregnancy: Array = FEMALE_SHARE
+    pups_per_pregnancy: Scalar = FEMALE_SHARE
 
 
-def soft_floor(x: Array, width: Array, xp: Any = np) -> Array:
+def soft_floor(x: Array, width: Scalar, xp: Any = np) -> Array:
     """max(0, x), with the corner rounded between -width and width and exact elsewhere."""
     return (xp.clip(x, -width, width) + width) ** 2 / (4 * width) + xp.maximum(x - width, 0.0)
 
 
-def crowding(total: Array, inverse_K: Array, theta: Array, xp: Any = np) -> Array:
+def crowding(total: Array, inverse_K: Scalar, theta: Scalar, xp: Any = np) -> Array:
     """D = max(0, 1 - (N / K)^theta): Hammill and Stenson (2014), equations 2 and 8."""
     return soft_floor(1.0 - ((total + TINY) * inverse_K + TINY**2) ** theta, CROWDING_SOFTNESS, xp)
 
 
-def crowded_rate(rate: Array, D: Array, max_pregnancy: Array) -> Array:
+def crowded_rate(rate: Array, D: Array, max_pregnancy: Scalar) -> Array:
     """Move a rate from logit(max) + e to logit(max * D) + e."""
     odds_ratio = D * (1.0 - max_pregnancy) / (1.0 - max_pregnancy * D)
     return rate * odds_ratio / (1.0 - rate + rate * odds_ratio + TINY**2)
@@ -62,7 +62,7 @@ def escape(exposed: Array, catch: Array, xp: Any = np) -> Array:
     return soft_floor(exposed - catch, CATCH_SOFTNESS * catch + TINY, xp)
 
 
-def unlimited(exposed: Array, catch: Array, xp: Any = np) -> Array:
+def unlimited(exposed: Array, catch: Scalar, xp: Any = np) -> Array:
     """The 1993 and 1977 programs let numbers go negative."""
     return exposed - catch
 
@@ -84,7 +84,7 @@ def grow_older(survivors: Array, xp: Any = np) -> Array:
 
 
 def with_births(
-    older: Array, rates: Array, first_age: Array, pups_per_pregnancy: Array, xp: Any = np
+    older: Array, rates: Array, first_age: int, pups_per_pregnancy: Scalar, xp: Any = np
 ) -> Array:
     """Put the year's pups in front of ages 1+: Hammill and Stenson (2014), equation 5."""
     mature = first_age + rates.shape[0] - 1
@@ -110,8 +110,8 @@ def first_year(herd: Herd, xp: Any = np) -> tuple[Array, Array]:
 def next_year(
     numbers: Array,
     kill: Array,
-    pup_before: Array,
-    pup_after: Array,
+    pup_before: Scalar,
+    pup_after: Scalar,
     next_pregnancy: Array,
     herd: Herd,
     *,

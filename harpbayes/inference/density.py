@@ -12,7 +12,7 @@ import pymc as pm
 
 from harpbayes.base import cores, progress
 from harpbayes.dynamics import hazard_kernel, kernel
-from harpbayes.inference import machine, nuts
+from harpbayes.inference import anchor, machine, nuts
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.options import Engine
@@ -92,7 +92,7 @@ class Density:
 def _compile(competing: bool, shown: bool) -> None:
     """Compile, with a line for each step, whatever the cache lacks."""
     needed = [machine.play, machine.rotate, machine.keep_point]
-    needed += [hazard_kernel.course] if competing else [kernel.course, kernel.solve]
+    needed += [hazard_kernel.course] if competing else [kernel.course, anchor.solve]
     lacking = [each for each in needed if not each.ready]
     for number, each in enumerate(lacking, start=1):
         progress.say(f"Compiling {each.what}, once ({number} of {len(lacking)})", shown)

@@ -100,8 +100,10 @@ def check_catches(inputs: Inputs) -> None:
     )
     rates = np.ones(len(inputs.classes))
     herd = step.Herd(
-        numbers, rates[None], None, 1, 1, before, after, 0, 1, None, inputs.first_age, females
-    )
+        numbers, rates[None], inputs.kill, np.ones(1), np.ones(1), before, after,
+        inverse_K=0, theta=1, max_pregnancy=None, first_age=inputs.first_age,
+        pups_per_pregnancy=females,
+    )  # fmt: skip
 
     numbers = step.first_year(herd)[0]
     for year, kill in zip(years, inputs.kill, strict=True):

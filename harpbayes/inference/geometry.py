@@ -14,7 +14,10 @@
    is moved in steps that shorten toward the wall.
 4. Crowding. When theta is free, the data fix (N / K)^theta at the herd's usual size far better
    than K, so log(K / N) is moved in units of 1 / theta. With competing hazards, see levels.py.
-5. Rotation. The strongest correlations are taken out, and nutpie adapts the rest.
+5. Damping. Near K, one year's births crowd the next year's pregnancy so strongly that the yearly
+   effects are tied together along curves. Where the data fix a year's rate, the sampler moves that
+   rate, and the effect takes up the crowding (damping.py).
+6. Rotation. The strongest correlations are taken out, and nutpie adapts the rest.
 
 tuning.py chooses the settings of each.
 """
@@ -25,9 +28,9 @@ import numpy as np
 from pytensor.graph.traversal import ancestors, applys_between
 from pytensor.tensor.random.basic import NormalRV
 
-from harpbayes.dynamics import fused, kernel
+from harpbayes.dynamics import fused
 from harpbayes.dynamics.scan import Years
-from harpbayes.inference import levels, machine
+from harpbayes.inference import anchor, damping, levels, machine
 from harpbayes.inference.graphs import Layout
 from harpbayes.inference.tape import Cells, Tape
 from harpbayes.inference.tracing import Tracer
@@ -53,71 +56,114 @@ class Geometry:
             inputs.spec.priors["K"].prior == "lognormal"
         )
         self.levels = levels.moved(inputs.spec)
+        self.loaded = "lambda" in layout.slices and "epsilon" in layout.slices
+        self.damped = False
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
-        self._tape = tape = Tape(self.size)
-        self._cells, self._values = dict[str, Cells](), dict[str, np.ndarray]()
+        self._inputs, self._values = inputs, dict[str, Any]()
         self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
         self._aim = np.r_[1.0, 1, 1, 1, 1, np.zeros(len(inputs.years) * len(inputs.ages))]
+        self._usual_D = np.ones(len(inputs.years))
+        self._record()
 
+    def damp(self, usual_D: np.ndarray) -> None:
+        """Switch on the damping, about these values of D. It adds a third to a gradient's cost."""
+        self.damped, self._usual_D[:] = True, usual_D
+        self._record()
+
+    def _record(self) -> None:
+        """Write the way from a point to the log density on a new tape."""
+        layout, model, inputs = self.layout, self.layout.model, self._inputs
+        self._tape = tape = Tape(self.size)
+        self._cells = dict[str, Cells]()
         offset = self._setting("scale", 1.0) * tape.call(
             machine.rotate, tape.point, self.size, *self._rotation
         )
         bent, log_jacobian = self._bend(offset[: self.singles])
-        centre = self._setting("centre", 0.0)
-        values = layout.split(centre + tape.join([bent, offset[self.singles :]]))
-        tracer = layout.tracer(tape, np.zeros(self.size))
-        late = [self.anchored, *(rv.name for rv in self.effects), *self.levels]
-        late += ["K"] if self.pivoted else []
-        layout.give(tracer, {name: each for name, each in values.items() if name not in late})
+        values = layout.split(
+            self._setting("centre", 0.0) + tape.join([bent, offset[self.singles :]])
+        )
+
+        def tracer() -> Tracer:
+            """Of the model at the values so far. Each step reads only those that are settled."""
+            fresh = layout.tracer(tape, np.zeros(self.size))
+            layout.give(fresh, values)
+            return fresh
 
         usual_herd = self._setting("usual herd", rough.sizes(inputs.stock)["largest herd"] / 2, ())
         if self.pivoted:
-            unit = (self._setting("usual theta", 1.0, ()) / tracer(model["theta"])) ** (
-                self._setting("pivoted", 0.0, ())
+            usual_theta, on = (
+                self._setting("usual theta", 1.0, ()),
+                self._setting("pivoted", 0.0, ()),
             )
+            unit = (usual_theta / tracer()(model["theta"])) ** on
             values["K"] = np.log(usual_herd) + (values["K"] - np.log(usual_herd)) * unit
             log_jacobian += np.log(unit)
-            layout.give(tracer, {"K": values["K"]})
         if self.levels:
             found, log_slope = levels.parameters(inputs.spec, values, usual_herd)
-            values |= {name: layout.unconstrained(tracer, name, found[name]) for name in found}
+            values |= {name: layout.unconstrained(tracer(), name, found[name]) for name in found}
             log_jacobian += log_slope
-            layout.give(tracer, {name: values[name] for name in found})
-        tau, shift = (layout.split(self._setting(name, 0.0)) for name in ("tau", "shift"))
-        self.loaded = "lambda" in layout.slices and "epsilon" in layout.slices
-        if self.loaded:
-            # Young females feel lambda times the year's effect, so their samples say more of it
-            # the larger lambda is.
-            loading, usual = tracer(model["lambda"]), self._setting("usual lambda", 0.0, ())
-            young, years = ("young tau", "young shift"), tau["epsilon"].shape
-            young_tau, young_shift = (self._setting(name, 0.0, years) for name in young)
-            tau["epsilon"] = np.maximum(tau["epsilon"] + (loading**2 - usual**2) * young_tau, 0.0)
-            shift["epsilon"] = shift["epsilon"] + (loading - usual) * young_shift
+        tau, shift = self._known_of_effects(tracer())
         for rv in self.effects:
-            prior = map(tracer, rv.owner.op.dist_params(rv.owner))
+            prior = map(tracer(), rv.owner.op.dist_params(rv.owner))
             centred = _centred_runs if isinstance(rv.owner.op, AR1RV) else _centred
             values[rv.name], log_spread = centred(
                 values[rv.name], tau[rv.name], shift[rv.name], *prior
             )
             log_jacobian += log_spread
-            layout.give(tracer, {rv.name: values[rv.name]})
-        if self.anchored:
+        if scale := self.anchored:
             log_width = (self._setting("widening", 0.0) * offset).sum()
-            values[scale] = self._anchor(tracer, inputs, scale) + values[scale] * np.exp(log_width)
+            values[scale] = self._anchor(tracer(), scale) + values[scale] * np.exp(log_width)
             log_jacobian += log_width
-            layout.give(tracer, {scale: values[scale]})
+        if self.damped:
+            values["epsilon"] = values["epsilon"] + self._damping(tracer(), tau["epsilon"])
 
-        terms = [layout.log_density(tracer, each) for each in (*model.free_RVs, *model.potentials)]
+        final = tracer()
+        terms = [layout.log_density(final, each) for each in (*model.free_RVs, *model.potentials)]
         for rv in model.observed_RVs:
             # A weight of 0 leaves an observation out.
-            each = layout.log_density(tracer, rv)
+            each = layout.log_density(final, rv)
             terms.append(self._setting(f"weight of {rv.name}", 1.0, each.shape) * each)
-        logp = tape.join([*terms, log_jacobian, layout.log_jacobian(tracer, self.levels)]).sum()
+        logp = tape.join([*terms, log_jacobian, layout.log_jacobian(final, self.levels)]).sum()
         self.function = tape.finish([logp, *values.values()], gradient=True)
 
     def _setting(self, name: str, start: float, shape: tuple | None = None) -> Cells:
-        self._values[name] = np.full(self.size if shape is None else shape, float(start))
-        return self._cells.setdefault(name, self._tape.setting(self._values[name]))
+        shape = (self.size,) if shape is None else shape
+        value = self._values.setdefault(name, np.full(shape, float(start)))
+        self._cells[name] = self._tape.setting(np.broadcast_to(value, shape))
+        return self._cells[name]
+
+    def _known_of_effects(self, tracer: Tracer) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The data's precision for each effect, and that times the value which they point to."""
+        tau, shift = (self.layout.split(self._setting(name, 0.0)) for name in ("tau", "shift"))
+        if self.loaded:
+            # Young females feel lambda times the year's effect, so their samples say more of it
+            # the larger lambda is.
+            loading = tracer(self.layout.model["lambda"])
+            usual, years = self._setting("usual lambda", 0.0, ()), tau["epsilon"].shape
+            more = (loading**2 - usual**2) * self._setting("young tau", 0.0, years)
+            tau["epsilon"] = np.maximum(tau["epsilon"] + more, 0.0)
+            moved = (loading - usual) * self._setting("young shift", 0.0, years)
+            shift["epsilon"] = shift["epsilon"] + moved
+        return tau, shift
+
+    @property
+    def _years(self) -> Any:
+        """The model's node that steps the herd through the years."""
+        nodes = applys_between([], [self.layout.model["numbers"]])
+        return next(node for node in nodes if isinstance(node.op, Years))
+
+    def _damping(self, tracer: Tracer, tau: Cells) -> Cells:
+        """What each year's effect is moved by: the more, the more of it the data fix."""
+        model, node, years = self.layout.model, self._years, len(tau)
+        herd, known = (
+            node.op.herd(list(map(tracer, node.inputs))),
+            tau * tracer(model["sigma"]) ** 2,
+        )
+        loading = tracer(model["lambda"]) if "lambda" in model.named_vars else 1.0
+        packed = self._tape.join([tracer.pack(herd, node.op.by_age), known / (1 + known), loading])
+        outputs = packed.size - 1 + herd.pregnancy.size + years * len(herd.start)
+        sizes = fused.sizes(herd, node.op.by_age, packed.size, outputs)
+        return self._tape.call(damping.shifts, packed, outputs, sizes, self._usual_D)[:years]
 
     def _bend(self, offset: Cells) -> tuple[Cells, Any]:
         bend = self._setting("bend", 0.0, offset.shape)
@@ -133,11 +179,9 @@ class Geometry:
         circular = self.anchored and model[self.anchored] in set(ancestors([mean, *spread]))
         return not circular and not set(model.free_RVs).isdisjoint(ancestors(spread))
 
-    def _anchor(self, tracer: Tracer, inputs: Inputs, name: str) -> Any:
+    def _anchor(self, tracer: Tracer, name: str) -> Any:
         """The unconstrained starting size that meets the aim."""
-        model, tape = self.layout.model, self._tape
-        scale = model[name]
-        (node,) = (n for n in applys_between([], [model["numbers"]]) if isinstance(n.op, Years))
+        tape, node, scale = self._tape, self._years, self.layout.model[name]
 
         def given(size: Any, graphs: list[Any]) -> list[Any]:
             return list(map(tracer.given({scale: size}), graphs))
@@ -148,8 +192,8 @@ class Geometry:
         herd = node.op.herd([start, *others])
         packed = tape.join([tracer.pack(herd, node.op.by_age), slope])
         sizes = fused.sizes(herd, node.op.by_age, packed.size, packed.size + 1)
-        size = np.exp(tape.call(kernel.solve, packed, packed.size + 1, sizes, self._aim)[0])
-        low, high = inputs.spec.priors[name].span() or (0.0, np.inf)
+        size = np.exp(tape.call(anchor.solve, packed, packed.size + 1, sizes, self._aim)[0])
+        low, high = self._inputs.spec.priors[name].span() or (0.0, np.inf)
         if np.isfinite(high):
             # Inside a bounded prior, without a corner.
             edge = 0.02 * (high - low)
@@ -158,7 +202,7 @@ class Geometry:
         return self.layout.unconstrained(tracer, name, size)
 
     def set(self, settings: dict[str, Any]) -> None:
-        """By name. "aim" is that of `kernel.solve`, and "rotation" is directions and stretches."""
+        """By name. "aim" is that of `anchor.solve`, and "rotation" is directions and stretches."""
         for name, value in settings.items():
             if name == "aim":
                 self._aim[: len(value)] = value

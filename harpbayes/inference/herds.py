@@ -66,7 +66,10 @@ def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> f
         for name in ("pregnancy", "kill", "pup_mortality", "ice_survival")
     )
     start, mortality = draws_last(fit, "numbers")[first], draws_last(fit, "mortality") * scale
-    births = {"first_age": fit.inputs.first_age, "pups_per_pregnancy": terms.pups_per_pregnancy}
+    births: dict[str, Any] = {
+        "first_age": fit.inputs.first_age,
+        "pups_per_pregnancy": terms.pups_per_pregnancy,
+    }
     if fit.model.competing:
         crowding = vital.crowding_of_hazards(fit.values, fit.inputs.ages[:, None])
         crowding |= {"phi_pregnancy": 0.0, "theta_pregnancy": 1.0}

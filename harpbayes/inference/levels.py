@@ -58,7 +58,7 @@ def parameters(
     def crowding(D: Any, phi: str, theta: str) -> None:
         most_phi, most_theta = _upper(spec, phi), _upper(spec, theta)
         # Any size gives valid coordinates, so long as phi can make up for it.
-        log_millions = np.log(np.maximum(usual_herd / 1e6, np.e / most_phi))
+        log_millions = np.log(np.maximum(usual_herd / 1e6, np.exp(1) / most_phi))
         # With a smaller theta, only a phi past its bound would give this D.
         least = np.maximum(np.log(D) / (np.log(most_phi) + log_millions), 0.0)
         rise = np.exp(coordinates[theta])

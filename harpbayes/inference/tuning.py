@@ -8,9 +8,11 @@ from scipy import optimize
 
 from harpbayes.base import cores
 from harpbayes.base.errors import InputError
+from harpbayes.dynamics import step
 from harpbayes.inference import levels, nuts
 from harpbayes.inference.geometry import MOST_DIRECTIONS, Geometry
 from harpbayes.inference.graphs import Derived
+from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parameter import POSITIVE
 
@@ -23,6 +25,8 @@ _FALL = 12.5
 # The anchor stops at the survey that brings this share of all that is known of the starting size.
 # Later ones cost more years of solving than they save.
 _INFORMATION = 0.8
+# The damping pays for itself once D has fallen below this, at about four-fifths of K.
+_CROWDED = 0.4
 # A very short run, which is the same for every seed.
 _PILOT: dict[str, Any] = {
     "seed": 0, "chains": 2, "tune": 50, "draws": 5, "thin": 6, "maxdepth": 6, "target_accept": 0.8,
@@ -84,7 +88,8 @@ class Tuning:
             for _ in range(_ROUNDS):
                 point = self._round(point)
             point = self._pivot(point)
-        self._point, self._settings = point, geometry.settings
+        self._point = self._damp(point)
+        self._settings = geometry.settings
 
     @property
     def start(self) -> Start:
@@ -159,6 +164,21 @@ class Tuning:
         else:
             return point
         return _climb(geometry, point)
+
+    def _damp(self, point: np.ndarray) -> np.ndarray:
+        """Switch on the damping if the herd comes near K."""
+        geometry, spec = self.geometry, self.inputs.spec
+        if not (spec.crowded_pregnancy and "epsilon" in (rv.name for rv in geometry.effects)):
+            return point
+        found = self.derived(geometry.values(point), "posterior")["posterior"]
+        K, theta = (np.asarray(found.get(name, spec.priors[name].value)) for name in ("K", "theta"))
+        D = step.crowding(np.r_[found["population"][:1], found["population"][:-1]], 1 / K, theta)
+        if D.min() > _CROWDED:
+            return point
+        geometry.damp(D)
+        for _ in range(_ROUNDS - 1):
+            point = _climb(geometry, self._centred(point))
+        return point
 
     def _rotate(self, hessian: np.ndarray) -> np.ndarray:
         scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 0.1))
@@ -301,7 +321,11 @@ class Tuning:
         for rv in geometry.effects:
             at = self.slices[rv.name]
             # The effects are linear in their scores, with slopes that imply the assumed precision.
-            inverse = np.linalg.pinv(slopes[at, at])
+            own = slopes[at, at]
+            # The damping adds slopes across the years, which say nothing of the precision.
+            inverse = np.linalg.pinv(
+                own if isinstance(rv.owner.op, AR1RV) else np.diag(np.diag(own))
+            )
             assumed, measured = inverse @ inverse.T, np.diag(inverse @ hessian[at, at] @ inverse.T)
             more = np.maximum(tau[at] + measured - np.diag(assumed), 0) - tau[at]
             shift[at] += inverse @ point[at] + more * values[at]

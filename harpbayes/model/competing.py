@@ -26,12 +26,12 @@ def course(terms: Terms, years: FittedYears) -> list[Any]:
         for group in _GROUPS
     ]
     herd = hazards.Herd(
-        start=None,
+        start=np.zeros(len(inputs.ages)),
         pregnancy=pt.sigmoid(logit_rates + terms.pregnancy_change[:, None]),
         # A year with no catch had no hunt.
         kill=pt.exp(pt.stack(log_hunting, axis=1)) * inputs.hunted,
         pup_hazard=years.record("pup_mortality", pup_hazard, "year"),
-        ice_hazard=vital.hazard_of(terms.ice_survival, pt),
+        ice_hazard=vital.hazard_of(years.model["ice_survival"], pt),
         natural=years.record("mortality", natural[1:], "older_age"),
         first_age=inputs.first_age,
         pups_per_pregnancy=terms.pups_per_pregnancy,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harpbayes.dynamics import step
-from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.arrays import Array, Scalar
 from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 
 # The age of the lowest hazard in DFO's 2023 model.
@@ -23,7 +23,7 @@ def split(mortality: Array, hunt: str, xp: Any = np) -> tuple[Array, Array]:
 
 def a_year_on(
     numbers: Array,
-    kill: Array,
+    kill: Scalar,
     pups: tuple[Array, Array],
     older: tuple[Array, Array],
     xp: Any = np,
@@ -39,12 +39,12 @@ def pup_mortality(usual: Array, change: Array | None, xp: Any = np) -> Array:
     return usual if change is None else xp.log1p(xp.expm1(usual) * xp.exp(change))
 
 
-def killed(landed: Array, reported: Array, loss_error: Array = 0.0, xp: Any = np) -> Array:
+def killed(landed: Array, reported: Array, loss_error: Scalar = 0.0, xp: Any = np) -> Array:
     """Seals landed, plus those struck and lost; `loss_error` shifts the log odds of a loss."""
     return landed * (1 + (1 / reported - 1) * xp.exp(loss_error))
 
 
-def survey_sd(se: Array, expected: Array, further_cv: Array) -> Array:
+def survey_sd(se: Scalar, expected: Array, further_cv: Scalar) -> Array:
     """A survey's whole error: its stated SE, and a further share of the true number."""
     return (se**2 + (further_cv * expected) ** 2) ** 0.5
 
@@ -53,7 +53,7 @@ def logit(share: Array, xp: Any = np) -> Array:
     return xp.log(share / (1 - share))
 
 
-def shifted(share: Array, change: Array, xp: Any = np) -> Array:
+def shifted(share: Scalar, change: Scalar, xp: Any = np) -> Array:
     """A share with `change` added to its logit. 0 and 1 stay as they are."""
     return share / (share + (1 - share) * xp.exp(-change))
 
@@ -89,7 +89,7 @@ def natural_hazard(ages: np.ndarray, a0: Array, a1: Array, a2: Array, xp: Any = 
     return xp.exp(xp.minimum(LEAST_LOG_HAZARD + a0 + a1 * youth + a2 * old_age**2, 50.0))
 
 
-def hazard_of(survival: Array, xp: Any = np) -> Array:
+def hazard_of(survival: Scalar, xp: Any = np) -> Array:
     return -xp.log(survival + step.TINY**2)
 
 

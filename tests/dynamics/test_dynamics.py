@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harpbayes.dynamics import fused, hazards, kernel, scan, step
+from harpbayes.dynamics import fused, hazards, scan, step
+from harpbayes.inference import anchor
 from harpbayes.inference.tape import Tape
 from harpbayes.inference.tracing import Tracer
 
@@ -286,7 +287,7 @@ def test_the_stable_ages_are_the_leslie_matrix_s_first_eigenvector():
     leslie[0], leslie[-1, -1] = fertility[1:] * np.exp(-hazard[0]), np.exp(-hazard[-1])
     roots, vectors = np.linalg.eig(leslie)
     first = vectors[:, roots.real.argmax()].real
-    shares, growth = hazards.stable_ages(hazard, fertility, 36)
+    shares = hazards.stable_ages(hazard, fertility, 36)
     assert growth == pytest.approx(roots.real.max(), rel=1e-6)
     np.testing.assert_allclose(shares, first / first.sum(), rtol=1e-4)
 
@@ -315,7 +316,7 @@ def test_solve_meets_its_aim_from_a_lost_herd():
     )
     sizes = fused.sizes(herd, False, packed.size, packed.size + 1)
     aim = np.r_[target, 1e-9, -2.0, target, 30, weights.ravel()]
-    solved = tracer.tape.call(kernel.solve, packed, packed.size + 1, sizes, aim)
+    solved = tracer.tape.call(anchor.solve, packed, packed.size + 1, sizes, aim)
     assert math.exp(tracer.tape.finish([solved[0]])(tracer.probe, 0)[0]) == pytest.approx(
         3, rel=1e-7
     )

@@ -67,10 +67,11 @@ class Ice(_FromAnomalies):
 
     def yearly(self, terms: Terms, years: Years) -> None:
         xp, mortality, power = years.xp, *map(years.parameter, self.parameters)
-        terms.ice_survival = sum(
+        by_area = [
             share * xp.exp(-mortality * xp.exp(power * xp.log(xp.maximum(-anomaly, 1e-12))))
             for anomaly, share in self.areas(years).values()
-        )
+        ]
+        terms.ice_survival = xp.stack(by_area).sum(axis=0)
 
 
 class IceHazard(_FromAnomalies):

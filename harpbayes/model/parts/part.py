@@ -6,13 +6,13 @@ variables in the one, and posterior draws and simulated years in the other.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.dynamics.arrays import Array
+from harpbayes.dynamics.arrays import Array, Scalar
 from harpbayes.dynamics.step import FEMALE_SHARE
 from harpbayes.model.parameter import Parameter
 from harpbayes.stock import Stock
@@ -32,21 +32,21 @@ class Terms:
     # By year: added to the log odds of a pup's death, or with competing hazards to its log hazard.
     pup_change: Array | None = None
     # By year: added to logit pregnancy.
-    pregnancy_change: Array = 0.0
+    pregnancy_change: Array = field(default_factory=lambda: np.zeros(()))
     pup_rho: Array | None = None
     pregnancy_rho: Array | None = None
     # By year; without it, the stock's ice table.
     ice_survival: Array | None = None
-    pups_per_pregnancy: Array = FEMALE_SHARE
-    inverse_K: Array = 0.0
-    theta: Array = 1.0
+    pups_per_pregnancy: Scalar = FEMALE_SHARE
+    inverse_K: Scalar = 0.0
+    theta: Scalar = 1.0
     # By source and age group, in the log odds of a loss; and by year, in the log of the kill.
     loss_error: Array | None = None
-    catch_error: Array = 0.0
+    catch_error: Scalar = 0.0
     # The rest are for the fit alone. Multipliers by age, and the surveys' further error.
-    mortality_by_age: Array = 1.0
-    start_by_age: Array = 1.0
-    selectivity: Array = 1.0
+    mortality_by_age: Scalar = 1.0
+    start_by_age: Scalar = 1.0
+    selectivity: Scalar = 1.0
     survey_cv: Array | None = None
 
     def add_to_pups(self, change: Array) -> None:
