@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from harpbayes.dynamics import kernel
-from harpbayes.dynamics.kernel import AGES, CLASSES, INPUTS, OUTPUTS, Floats, dot, table
+from harpbayes.dynamics.kernel import AGES, CLASSES, INPUTS, OUTPUTS, YEARS, Floats, cut, dot
 from harpbayes.dynamics.native import helper, native
+from harpbayes.inference import damping
 
 _MOST_STEPS = 60
 # The secant rule's last step is this small, and leaves an error far smaller.
@@ -15,24 +15,23 @@ _LAST_STEP = 1e-5
 
 
 @helper
-def _solve(sizes: Any, fixed: Floats, given: Floats, gradient: Floats, scratch: Floats) -> float:
-    ages, size = sizes[AGES], sizes[INPUTS]
-    target, pull, x, rise, years = fixed[0], fixed[1], fixed[2], fixed[3], int(fixed[4])
-    weights = fixed[5:]
-    slope = given[size - ages :]
+def _solve(sizes: Any, fixed: Floats, inputs: Floats, gradient: Floats, scratch: Floats) -> float:
+    usual_D, aim = cut(fixed, sizes[YEARS])
+    target, pull, x, rise, years, weights = aim[0], aim[1], aim[2], aim[3], int(aim[4]), aim[5:]
+    ages, size = sizes[AGES], sizes[INPUTS] - sizes[AGES]
+    given, scratch = cut(scratch, size)
+    found, d_found = cut(scratch, len(scratch) // 2)
     for i in range(size):
-        scratch[i], gradient[i] = given[i], 0.0
-    herd, flat = kernel.unpack(sizes, scratch), scratch[size:]
-    numbers, rest = table(flat, years, ages)
-    rates, rest = table(rest, years, sizes[CLASSES])
+        given[i], gradient[i] = inputs[i], 0.0
+    slope, numbers = inputs[size:], found[years:]
 
     low, high, previous, previous_miss, scale = -np.inf, np.inf, x, 0.0, 0.0
     for step in range(_MOST_STEPS):
         scale = np.exp(x)
         for a in range(ages):
-            herd.start[a] = given[a] + scale * slope[a]
-        kernel.run_forward(sizes, herd, numbers, rates)
-        miss = dot(weights, flat) + pull * x - target
+            given[a] = inputs[a] + scale * slope[a]
+        damping.run_forward(sizes, years, usual_D, given, found)
+        miss = dot(weights, numbers) + pull * x - target
         if step > 0 and (miss - previous_miss) / (x - previous) > 0:
             rise = (miss - previous_miss) / (x - previous)
         low, high = (low, x) if miss > 0 else (x, high)
@@ -46,18 +45,14 @@ def _solve(sizes: Any, fixed: Floats, given: Floats, gradient: Floats, scratch: 
         if not low < x < high:
             x = (low + high) / 2
 
-    for i in range(len(rest)):
-        rest[i] = weights[i] if i < len(weights) else 0.0
-    d_numbers, rest = table(rest, years, ages)
-    d_rates = table(rest, years, sizes[CLASSES])[0]
-    kernel.run_backward(
-        sizes, herd, numbers, rates, kernel.unpack(sizes, gradient), d_numbers, d_rates
-    )
+    for i in range(len(d_found)):
+        d_found[i] = weights[i - years] if 0 <= i - years < len(weights) else 0.0
+    damping.run_backward(sizes, years, usual_D, given, found, gradient[:size], d_found)
     # The implicit function theorem.
     rise = pull + scale * dot(slope, gradient)
     for a in range(ages):
-        gradient[size - ages + a] = scale * gradient[a]
-    for i in range(size):
+        gradient[size + a] = scale * gradient[a]
+    for i in range(size + ages):
         gradient[i] /= -rise
     return x
 
@@ -70,15 +65,16 @@ def solve(
 
         sum over t and a of weights[t, a] * n[a, t] + pull * x = target.
 
-    The inputs are the herd and `slope`. `fixed` holds the target, the pull, a first guess, the
-    left side's slope there, the number of years that count, and the weights. The outputs are x,
-    then its gradient with respect to each input.
+    The inputs are what `damping.run_forward` is given, and `slope`. `fixed` holds each year's usual
+    D, the target, the pull, a first guess, the left side's slope there, the number of years that
+    count, and the weights. The outputs are x, then its gradient with respect to each input.
     """
     size, gradient = sizes[INPUTS], carray(outputs, sizes[OUTPUTS])[1:]
     if backward:
         for i in range(size):
             d_inputs[i] += d_outputs[0] * gradient[i]
     else:
-        scratch = np.empty(size + 2 * int(fixed[4]) * (sizes[AGES] + sizes[CLASSES]))
-        aim = carray(fixed, 5 + int(fixed[4]) * sizes[AGES])
+        years = int(fixed[sizes[YEARS] + 4])
+        scratch = np.empty(3 * size + 2 * years * (1 + sizes[AGES] + sizes[CLASSES]))
+        aim = carray(fixed, sizes[YEARS] + 5 + years * sizes[AGES])
         outputs[0] = _solve(sizes, aim, carray(inputs, size), gradient, scratch)

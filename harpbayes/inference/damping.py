@@ -30,46 +30,53 @@ def _crowded(D: float, most: float) -> tuple[float, float, float]:
 
 
 @helper
-def _parts(sizes: Any, flat: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def parts(sizes: Any, years: int, flat: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The shifts; then the numbers, the rates and the shifted herd, for the way back."""
-    shift, flat = cut(flat, sizes[YEARS])
-    numbers, flat = table(flat, sizes[YEARS], sizes[AGES])
-    rates, flat = table(flat, sizes[YEARS], sizes[CLASSES])
+    shift, flat = cut(flat, years)
+    numbers, flat = table(flat, years, sizes[AGES])
+    rates, flat = table(flat, years, sizes[CLASSES])
     return shift, numbers, rates, flat
 
 
 @helper
-def _forward(sizes: Any, usual: Floats, given: Floats, found: Floats) -> None:
-    shift, numbers, rates, copy = _parts(sizes, found)
-    for i in range(len(copy)):
+def run_forward(sizes: Any, years: int, usual: Floats, given: Floats, found: Floats) -> None:
+    """Fill the first `years`. `given` is a herd, each year's weight, and lambda."""
+    shift, numbers, rates, copy = parts(sizes, years, found)
+    weight, last = given[len(given) - sizes[YEARS] - 1 :], sizes[CLASSES] - 1
+    for i in range(len(given) - len(weight)):
         copy[i] = given[i]
-    herd, weight, last = kernel.unpack(sizes, copy), given[len(copy) :], sizes[CLASSES] - 1
+    herd = kernel.unpack(sizes, copy)
     most, seals = herd.max_pregnancy[0], kernel.total(herd.start)
     for a in range(sizes[AGES]):
         numbers[0, a] = herd.start[a]
-    for t in range(sizes[YEARS]):
-        D = kernel.crowding(seals, herd)
-        shift[t] = weight[t] * (_crowded(usual[t], most)[0] - _crowded(D, most)[0])
-        young, mature = np.exp(given[-1] * shift[t]), np.exp(shift[t])
-        for c in range(last + 1):
-            rate, times = herd.pregnancy[t, c], mature if c == last else young
-            herd.pregnancy[t, c] = rate * times / (1.0 - rate + rate * times)
+    for t in range(years):
+        D, shift[t] = kernel.crowding(seals, herd), 0.0
+        if weight[t] != 0:
+            shift[t] = weight[t] * (_crowded(usual[t], most)[0] - _crowded(D, most)[0])
+            young, mature = np.exp(given[-1] * shift[t]), np.exp(shift[t])
+            for c in range(last + 1):
+                rate, times = herd.pregnancy[t, c], mature if c == last else young
+                herd.pregnancy[t, c] = rate * times / (1.0 - rate + rate * times)
         if t > 0:
             kernel.survive(sizes, herd, t - 1, D, numbers[t - 1], numbers[t])
         seals = kernel.give_birth(sizes, herd, t, D, numbers[t], rates[t])
 
 
 @helper
-def _backward(
-    sizes: Any, usual: Floats, given: Floats, found: Floats, d_given: Floats, d_found: Floats
-) -> None:
-    shift, numbers, rates, copy = _parts(sizes, found)
-    d_shift, d_numbers, d_rates, _ = _parts(sizes, d_found)
+def run_backward(
+    sizes: Any, years: int, usual: Floats, given: Floats, found: Floats,
+    d_given: Floats, d_found: Floats,
+) -> None:  # fmt: skip
+    shift, numbers, rates, copy = parts(sizes, years, found)
+    d_shift, d_numbers, d_rates, _ = parts(sizes, years, d_found)
     herd, d = kernel.unpack(sizes, copy), kernel.unpack(sizes, d_given)
-    weight, d_weight, last = given[len(copy) :], d_given[len(copy) :], sizes[CLASSES] - 1
+    first, last = len(given) - sizes[YEARS] - 1, sizes[CLASSES] - 1
+    weight, d_weight = given[first:], d_given[first:]
     unshifted, most = kernel.unpack(sizes, given).pregnancy, herd.max_pregnancy[0]
-    for t in range(sizes[YEARS] - 1, -1, -1):
+    for t in range(years - 1, -1, -1):
         kernel.back_a_year(sizes, herd, t, numbers, rates, d, d_numbers, d_rates)
+        if weight[t] == 0:
+            continue
         young, mature = np.exp(given[-1] * shift[t]), np.exp(shift[t])
         for c in range(last + 1):
             rate, times = unshifted[t, c], mature if c == last else young
@@ -91,11 +98,11 @@ def _backward(
 def shifts(
     sizes: Any, fixed: Any, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, backward: int
 ) -> None:
-    """The inputs are a herd, each year's weight, and lambda. `fixed` is each year's usual D."""
+    """From what `run_forward` is given to its `parts`. `fixed` is each year's usual D."""
     given, found = carray(inputs, sizes[INPUTS]), carray(outputs, sizes[OUTPUTS])
     usual = carray(fixed, sizes[YEARS])
     if backward:
         d_given, d_found = carray(d_inputs, sizes[INPUTS]), carray(d_outputs, sizes[OUTPUTS])
-        _backward(sizes, usual, given, found, d_given, d_found)
+        run_backward(sizes, sizes[YEARS], usual, given, found, d_given, d_found)
     else:
-        _forward(sizes, usual, given, found)
+        run_forward(sizes, sizes[YEARS], usual, given, found)

@@ -61,8 +61,9 @@ class Geometry:
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
         self._inputs, self._values = inputs, dict[str, Any]()
         self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
-        self._aim = np.r_[1.0, 1, 1, 1, 1, np.zeros(len(inputs.years) * len(inputs.ages))]
-        self._usual_D = np.ones(len(inputs.years))
+        # What the kernels read: each year's usual D, and then the anchor's aim.
+        self._fixed = np.ones(len(inputs.years) * (1 + len(inputs.ages)) + 5)
+        self._usual_D, self._aim = np.split(self._fixed, [len(inputs.years)])
         self._record()
 
     def damp(self, usual_D: np.ndarray) -> None:
@@ -110,12 +111,15 @@ class Geometry:
                 values[rv.name], tau[rv.name], shift[rv.name], *prior
             )
             log_jacobian += log_spread
+        weights = self._weights(tracer(), tau)
         if scale := self.anchored:
             log_width = (self._setting("widening", 0.0) * offset).sum()
-            values[scale] = self._anchor(tracer(), scale) + values[scale] * np.exp(log_width)
+            values[scale] = self._anchor(tracer(), scale, weights) + values[scale] * np.exp(
+                log_width
+            )
             log_jacobian += log_width
         if self.damped:
-            values["epsilon"] = values["epsilon"] + self._damping(tracer(), tau["epsilon"])
+            values["epsilon"] = values["epsilon"] + self._damping(tracer(), weights)
 
         final = tracer()
         terms = [layout.log_density(final, each) for each in (*model.free_RVs, *model.potentials)]
@@ -152,18 +156,23 @@ class Geometry:
         nodes = applys_between([], [self.layout.model["numbers"]])
         return next(node for node in nodes if isinstance(node.op, Years))
 
-    def _damping(self, tracer: Tracer, tau: Cells) -> Cells:
-        """What each year's effect is moved by: the more, the more of it the data fix."""
-        model, node, years = self.layout.model, self._years, len(tau)
-        herd, known = (
-            node.op.herd(list(map(tracer, node.inputs))),
-            tau * tracer(model["sigma"]) ** 2,
-        )
+    def _weights(self, tracer: Tracer, tau: dict[str, Any]) -> Any:
+        """The share of each year's effect that the data fix, which is damped; and lambda."""
+        model = self.layout.model
+        if not self.damped:
+            return np.zeros(len(self._usual_D) + 1)
+        known = tau["epsilon"] * tracer(model["sigma"]) ** 2
         loading = tracer(model["lambda"]) if "lambda" in model.named_vars else 1.0
-        packed = self._tape.join([tracer.pack(herd, node.op.by_age), known / (1 + known), loading])
-        outputs = packed.size - 1 + herd.pregnancy.size + years * len(herd.start)
+        return self._tape.join([known / (1 + known), loading])
+
+    def _damping(self, tracer: Tracer, weights: Cells) -> Cells:
+        """What each year's effect is moved by."""
+        node, years = self._years, len(self._usual_D)
+        herd = node.op.herd(list(map(tracer, node.inputs)))
+        packed = self._tape.join([tracer.pack(herd, node.op.by_age), weights])
+        outputs = packed.size + herd.pregnancy.size + years * len(herd.start)
         sizes = fused.sizes(herd, node.op.by_age, packed.size, outputs)
-        return self._tape.call(damping.shifts, packed, outputs, sizes, self._usual_D)[:years]
+        return self._tape.call(damping.shifts, packed, outputs, sizes, self._fixed)[:years]
 
     def _bend(self, offset: Cells) -> tuple[Cells, Any]:
         bend = self._setting("bend", 0.0, offset.shape)
@@ -179,7 +188,7 @@ class Geometry:
         circular = self.anchored and model[self.anchored] in set(ancestors([mean, *spread]))
         return not circular and not set(model.free_RVs).isdisjoint(ancestors(spread))
 
-    def _anchor(self, tracer: Tracer, name: str) -> Any:
+    def _anchor(self, tracer: Tracer, name: str, weights: Any) -> Any:
         """The unconstrained starting size that meets the aim."""
         tape, node, scale = self._tape, self._years, self.layout.model[name]
 
@@ -190,9 +199,9 @@ class Geometry:
         start, *others = given(np.zeros(()), node.inputs)
         slope = given(np.ones(()), node.inputs[:1])[0] - start
         herd = node.op.herd([start, *others])
-        packed = tape.join([tracer.pack(herd, node.op.by_age), slope])
+        packed = tape.join([tracer.pack(herd, node.op.by_age), weights, slope])
         sizes = fused.sizes(herd, node.op.by_age, packed.size, packed.size + 1)
-        size = np.exp(tape.call(anchor.solve, packed, packed.size + 1, sizes, self._aim)[0])
+        size = np.exp(tape.call(anchor.solve, packed, packed.size + 1, sizes, self._fixed)[0])
         low, high = self._inputs.spec.priors[name].span() or (0.0, np.inf)
         if np.isfinite(high):
             # Inside a bounded prior, without a corner.

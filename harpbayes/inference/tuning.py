@@ -177,7 +177,7 @@ class Tuning:
             return point
         geometry.damp(D)
         for _ in range(_ROUNDS - 1):
-            point = _climb(geometry, self._centred(point))
+            point = self._round(point)
         return point
 
     def _rotate(self, hessian: np.ndarray) -> np.ndarray:
