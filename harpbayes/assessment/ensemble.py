@@ -16,7 +16,8 @@ from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.inference.posterior import SAMPLE, flat, netcdf
+from harpbayes.inference.posterior import SAMPLE, flat
+from harpbayes.inference.storage import netcdf
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

@@ -49,11 +49,10 @@ def doubts(inputs: Inputs) -> list[str]:
                 "The results will be largely that prior: use --model generic, or change the prior."
             )
     if unused := spec.unused_priors(stock):
-        cure = (
-            'Write { prior = "stock" } for it in a copy of the model file, or use --model generic.'
-            if set(unused) & set(spec.needed)
-            else "The model has no such parameter."
-        )
+        cure = 'To use one, write { prior = "stock" } for it in a copy of the model file'
+        cure += "." if spec.parts.life_history else ", or use --model generic."
+        if not set(unused) & set(spec.needed):
+            cure = "The model has no such parameter."
         found.append(
             f"{stock.name}: the {spec.name} model does not use the stock's priors for "
             f"{', '.join(unused)}. {cure}"

@@ -57,7 +57,7 @@ class Geometry:
         )
         self.levels = levels.moved(inputs.spec)
         self.loaded = "lambda" in layout.slices and "epsilon" in layout.slices
-        self.damped = False
+        self.damped = np.zeros(len(inputs.years), bool)
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
         self._inputs, self._values = inputs, dict[str, Any]()
         self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
@@ -66,9 +66,9 @@ class Geometry:
         self._usual_D, self._aim = np.split(self._fixed, [len(inputs.years)])
         self._record()
 
-    def damp(self, usual_D: np.ndarray) -> None:
-        """Switch on the damping, about these values of D. It adds a third to a gradient's cost."""
-        self.damped, self._usual_D[:] = True, usual_D
+    def damp(self, usual_D: np.ndarray, years: np.ndarray) -> None:
+        """Switch on the damping in the chosen years, about these values of D."""
+        self.damped, self._usual_D[:] = years, usual_D
         self._record()
 
     def _record(self) -> None:
@@ -118,7 +118,7 @@ class Geometry:
                 log_width
             )
             log_jacobian += log_width
-        if self.damped:
+        if self.damped.any():
             values["epsilon"] = values["epsilon"] + self._damping(tracer(), weights)
 
         final = tracer()
@@ -159,9 +159,9 @@ class Geometry:
     def _weights(self, tracer: Tracer, tau: dict[str, Any]) -> Any:
         """The share of each year's effect that the data fix, which is damped; and lambda."""
         model = self.layout.model
-        if not self.damped:
+        if not self.damped.any():
             return np.zeros(len(self._usual_D) + 1)
-        known = tau["epsilon"] * tracer(model["sigma"]) ** 2
+        known = self.damped * tau["epsilon"] * tracer(model["sigma"]) ** 2
         loading = tracer(model["lambda"]) if "lambda" in model.named_vars else 1.0
         return self._tape.join([known / (1 + known), loading])
 

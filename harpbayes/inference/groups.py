@@ -9,6 +9,7 @@ import xarray as xr
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 
+from harpbayes.inference import storage
 from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.posterior import SAMPLE
 from harpbayes.inference.tracing import UNCOMPILED
@@ -22,7 +23,8 @@ def dataset(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: tuple = SAM
         rank = values.ndim - len(lead)
         stated = [*model.named_vars_to_dims.get(name, ()), *[None] * rank][:rank]
         dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(stated)]
-        variables[name] = ((*lead, *dims), np.ascontiguousarray(values).reshape(values.shape))
+        kept = storage.rounded(values) if lead else values
+        variables[name] = ((*lead, *dims), np.ascontiguousarray(kept).reshape(values.shape))
         for dim, length in zip((*lead, *dims), values.shape, strict=True):
             coords[dim] = np.asarray(model.coords.get(dim) or range(length))
     return xr.Dataset(variables, coords)

@@ -18,6 +18,7 @@ from harpbayes import __version__
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic, read_bytes
 from harpbayes.inference.convergence import Convergence
+from harpbayes.inference.storage import in_double_precision, netcdf
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
 from harpbayes.presentation import display
@@ -46,13 +47,6 @@ def summarise(draws: np.ndarray) -> dict[str, Any]:
 
 def by_year(draws: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame({"year": draws["year"].values, **summarise(flat(draws))})
-
-
-def netcdf(tree: xr.DataTree) -> bytes:
-    """A fit's file. HDF5 can crash the process when the disk fills, so it writes only to memory."""
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
-    return buffer.getvalue()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -206,7 +200,7 @@ class Posterior(display.Shown):
     @classmethod
     def from_tree(cls, tree: xr.DataTree) -> Self:
         """The fit in a tree that was read. Any part that is missing raises now, and not later."""
-        loaded = cls(tree)
+        loaded = cls(in_double_precision(tree))
         loaded.posterior[list(_ESSENTIAL)], loaded.stock, loaded.model, loaded.run
         return loaded
 

@@ -9,7 +9,7 @@ import pymc as pm
 
 from harpbayes.base import cores, progress
 from harpbayes.base.errors import ConvergenceWarning, InputError
-from harpbayes.inference import convergence, nuts
+from harpbayes.inference import convergence, effort, nuts
 from harpbayes.inference.density import prepare
 from harpbayes.inference.groups import data_groups, dataset, draw_added, prior_groups
 from harpbayes.inference.options import Options
@@ -18,7 +18,6 @@ from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
 _STRICTER = (0.99, 0.998)
-_LARGE = 200
 
 
 def sample[P: Posterior](
@@ -44,14 +43,9 @@ def sample[P: Posterior](
     with cores.one_thread():
         began = time.perf_counter()
         spread = density.tuning.run(pilot=True)
+        side_by_side = options.cores or min(options.chains, cores.count())
+        settings = effort.choose(density, spread, options, side_by_side)
         seconds, notes = time.perf_counter() - began, []
-        # R-hat is judged by the worst of all the unknowns, so a large model needs longer chains.
-        thin = 1 + (geometry.size > _LARGE) + inputs.spec.competing
-        settings: dict[str, Any] = {
-            "tune": options.tune,
-            "target_accept": options.target_accept,
-            "thin": thin,
-        }
         for stricter in (*_STRICTER, None):
             total = options.chains * (settings["tune"] + options.draws * settings["thin"])
             began = time.perf_counter()
@@ -64,7 +58,7 @@ def sample[P: Posterior](
                     draws=options.draws,
                     chains=options.chains,
                     maxdepth=options.max_depth,
-                    cores=options.cores or min(options.chains, cores.count()),
+                    cores=side_by_side,
                     **settings,
                 )
             seconds += time.perf_counter() - began
@@ -83,7 +77,7 @@ def sample[P: Posterior](
                 break
             settings["tune"] *= 2
             if health.divergences:
-                settings["target_accept"] = max(stricter, options.target_accept)
+                settings["target_accept"] = max(stricter, settings["target_accept"])
             else:
                 settings["thin"] *= 2
             notes.append(f"Sampled again with stricter settings, because {' and '.join(faults)}.")

@@ -75,7 +75,7 @@ class Tuning:
         self, geometry: Geometry, derived: Derived, inputs: Inputs, start: Start | None = None
     ) -> None:
         self.geometry, self.derived, self.inputs = geometry, derived, inputs
-        self.slices = geometry.layout.slices
+        self.slices, self.pilot_step = geometry.layout.slices, np.inf
         seen = inputs.abundance
         self.rows = (seen["year"] - inputs.years[0]).to_numpy()
         self.seen, self.se = seen["observed"].to_numpy(), seen["se"].to_numpy()
@@ -139,8 +139,9 @@ class Tuning:
     def _after_pilot(self, spread: np.ndarray) -> np.ndarray:
         """Rotate by the mean curvature over a few draws, which the mode's may be far from."""
         geometry = self.geometry
-        points = nuts.run(geometry, spread, cores=min(2, cores.count()), **_PILOT).points
-        offsets = geometry.unrotate(points.reshape(-1, geometry.size))
+        chains = nuts.run(geometry, spread, cores=min(2, cores.count()), **_PILOT)
+        self.pilot_step = float(chains.statistics["step_size"].min())
+        offsets = geometry.unrotate(chains.points.reshape(-1, geometry.size))
         return self._rotate(np.mean([_differences(geometry, each)[0] for each in offsets], axis=0))
 
     def _round(self, point: np.ndarray) -> np.ndarray:
@@ -173,9 +174,11 @@ class Tuning:
         found = self.derived(geometry.values(point), "posterior")["posterior"]
         K, theta = (np.asarray(found.get(name, spec.priors[name].value)) for name in ("K", "theta"))
         D = step.crowding(np.r_[found["population"][:1], found["population"][:-1]], 1 / K, theta)
-        if D.min() > _CROWDED:
+        # Before the first survey the herd is too uncertain to have a usual D.
+        crowded = (D < _CROWDED) & (np.arange(len(D)) > self.rows.min())
+        if not crowded.any():
             return point
-        geometry.damp(D)
+        geometry.damp(D, crowded)
         for _ in range(_ROUNDS - 1):
             point = self._round(point)
         return point

@@ -39,8 +39,8 @@ class ModelSpec(Shown, Settings):
     ----------
     structure, parts, parameters, covariates
         The tables of a model file; see the manual's page on models.
-    stock_priors : bool
-        Whether the [priors] of stock.toml take the place of this model's own.
+    stock_priors : bool, or list of str
+        Whether the [priors] of stock.toml take the place of this model's own, or which may.
 
     Examples
     --------
@@ -52,7 +52,7 @@ class ModelSpec(Shown, Settings):
     format: Format = FORMAT
     name: str = "unnamed model"
     description: str = ""
-    stock_priors: pydantic.StrictBool = False
+    stock_priors: pydantic.StrictBool | tuple[str, ...] = False
     structure: Structure = Field(default_factory=Structure)
     parts: Parts = Field(default_factory=Parts)
     parameters: Parameters  # type: ignore[valid-type]
@@ -177,7 +177,17 @@ class ModelSpec(Shown, Settings):
             dict(each) | {"slope": priors.pop(each.parameter, each.slope)}
             for each in self.covariates
         ]
-        return self.replace(parameters=dict(self.parameters) | priors, covariates=covariates)
+        # What is set here comes before stock.toml.
+        still_open = [name for name in self._open_to_stock if name not in priors]
+        return self.replace(
+            parameters=dict(self.parameters) | priors,
+            covariates=covariates,
+            stock_priors=still_open or False,
+        )
+
+    @property
+    def _open_to_stock(self) -> tuple[str, ...]:
+        return tuple(PARAMETERS) if self.stock_priors is True else self.stock_priors or ()
 
     @keywords(Parts.model_fields, "as it is")
     def with_parts(self, **switches: bool) -> Self:
@@ -240,8 +250,7 @@ class ModelSpec(Shown, Settings):
         ]
         if problems:
             raise InputError(problems)
-        if self.stock_priors:
-            wanted += [name for name in stated if name in model.needed and name in PARAMETERS]
+        wanted += [name for name in stated if name in model.needed and name in self._open_to_stock]
         keys = dict(model.parameters) | {name: stated[name] for name in wanted}
         filled = dict(model) | {"parameters": keys, "stock_priors": False}
         model = self.parse(filled, f"{stock.name}: stock.toml")
