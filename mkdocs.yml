@@ -25,6 +25,7 @@ nav:
       - docs/model.md
       - docs/advice.md
       - docs/ensembles.md
+      - docs/evaluate.md
       - docs/checks.md
       - docs/classic.md
   - Evidence:

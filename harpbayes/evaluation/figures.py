@@ -27,9 +27,10 @@ def _catch_against(ax: Any, rows: pd.DataFrame, risk: str, **style: Any) -> None
 
 
 def _label_risk(ax: Any, risk: str) -> None:
-    from matplotlib.ticker import PercentFormatter
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     ax.set_xlabel(HEADS[risk] + ("" if "ever" in risk else " in the last year"))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_xlim(-0.01, min(1.01, max(ax.get_xlim()[1], 0.1)))
     plotting.in_seals(ax, "Mean catch", years=False)
@@ -69,7 +70,7 @@ def trajectories(
             ax.plot(years, middle, color=tint, lw=2)
         for level, style in (("N70", "-"), ("N30", ":")):
             herd.axhline(LEVELS[level], color=plotting.RED, lw=0.8, ls=style)
-        herd.set_title(plotting.label(name), loc="left", fontsize="medium")
+        herd.set_title(plotting.label(name), fontsize="medium")
         herd.set_ylabel("Share of the reference")
         plotting.by_year(herd)
         plotting.in_seals(hunt, "Catch")

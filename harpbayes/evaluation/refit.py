@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harpbayes.advice import tac
+from harpbayes.advice import data_poor, tac
 from harpbayes.advice.forecast import Forecast
+from harpbayes.advice.rule import ruling
 from harpbayes.base.errors import InputError
 from harpbayes.evaluation.draws import Draws
 from harpbayes.evaluation.rules import Belief, Rule, Verdict
@@ -79,7 +80,7 @@ class Refitter:
         if not fitted.mixed:
             return Verdict.fixed(np.nan, len(last_tac))
         forecast = Forecast(Draws(inputs, fitted.found), self.rule.plans, self.first_seed)
-        verdict = self.rule(_belief(forecast), year, last_tac[:1])
+        verdict = self._verdict(forecast, _belief(forecast), year, last_tac[:1])
         return Verdict(*(each.repeat(len(last_tac)) for each in verdict))
 
     def _next(self, i: int, stock: Stock, year: int, last_tac: np.ndarray) -> Verdict:
@@ -97,7 +98,14 @@ class Refitter:
         except _FAILURES:
             return Verdict.fixed(np.nan, 1)
         self.starts[i], self.latest[i] = fitted.start, forecast
-        return self.rule(belief, year, last_tac)
+        return self._verdict(forecast, belief, year, last_tac)
+
+    def _verdict(self, forecast: Forecast, belief: Belief, year: int, last: np.ndarray) -> Verdict:
+        verdict = self.rule(belief, year, last)
+        if self.rule.strategy.by_plans and data_poor.by_counts_alone(forecast.fit.stock):
+            # Advice does not trust a model of a herd that has been counted only once or twice.
+            return verdict._replace(if_poor=np.array([ruling(forecast).advised]))
+        return verdict
 
 
 def _numbers(forecast: Forecast, kind: str) -> dict[str, float]:

@@ -207,7 +207,7 @@ class Evaluation(display.Shown):
         return filled(
             "evaluation.html.jinja",
             found=self,
-            findings=findings,
+            findings=findings or [self._words.headline],
             version=__version__,
             words=self._words,
             wording=wording,
@@ -223,7 +223,7 @@ class Evaluation(display.Shown):
         path : str or path
             What was there stays whole unless the write succeeds.
         findings : list of str, optional
-            Your own conclusions, as paragraphs to open the report with.
+            Your own conclusions, as paragraphs to open the report with, in place of its headline.
         """
         html = self._page([findings] if isinstance(findings, str) else findings)
         with atomic(path) as scratch:
@@ -266,8 +266,18 @@ class Evaluation(display.Shown):
             found["verification"] = self.verification.to_dict("records")
         return found
 
+    def save(self, folder: PathLike) -> None:
+        """Write summary.json, the tables and the report, as the command does.
+
+        Parameters
+        ----------
+        folder : str or path
+            Nothing in it changes unless every file is written.
+        """
+        self.outputs().write(folder)
+
     def outputs(self) -> "Outputs":
-        """All that the command writes. Its `write(folder)` puts it there, whole or not at all."""
+        """All that the command writes."""
         from harpbayes.report.outputs import Outputs
 
         tables = {
@@ -293,4 +303,4 @@ class Evaluation(display.Shown):
         ]
         if self._tuned is not None and tune is not None:
             parts += [wording.tuned_for(tune), wording.worth(self._tuned.best, tune)]
-        return [*parts, *words.verified, *words.cautions]
+        return [*parts, words.headline, *words.verified, *words.cautions]

@@ -11,7 +11,7 @@ import pandas as pd
 from harpbayes.advice import record
 from harpbayes.evaluation.jobs import Setup
 from harpbayes.evaluation.sources import Source
-from harpbayes.evaluation.strategies import Strategies, Strategy, Tune
+from harpbayes.evaluation.strategies import BASE, Strategies, Strategy, Tune
 from harpbayes.inference.posterior import MAX_FAILED_SHARE
 from harpbayes.presentation import display
 
@@ -149,6 +149,25 @@ class Words:
         return (
             f"{first.fit.stock.name}: {sum(counts):,} true herds ({origin}), managed from "
             f"{display.years(first.herds.future.years)}, seed {first.seed}."
+        )
+
+    @property
+    def headline(self) -> str:
+        """The strategy that lands the most in the base trial, of those that are safe enough."""
+        base, most = (
+            self.table[self.table["trial"] == BASE],
+            1 - self.sources[0].plans.objective.probability,
+        )
+        aim = f"at most a {most:.0%} risk of ending below N70"
+        safe = base[base["p_below_n70"] <= most + 1e-9]
+        if safe.empty:
+            least = base.loc[[base["p_below_n70"].idxmin()]]
+            risk = _column(least, "p_below_n70")[0]
+            return f"No strategy has {aim}. The least is {risk}, under {least['strategy'].item()}."
+        best = safe.loc[[safe["mean_catch"].idxmax()]]
+        return (
+            f"Of the strategies with {aim}, {best['strategy'].item()} lands the most: "
+            f"{_column(best, 'mean_catch')[0]} a year, at a risk of {_column(best, 'p_below_n70')[0]}."
         )
 
     @property

@@ -12,11 +12,17 @@ from harpbayes.inference.tuning import Start, Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
-# One chain, with short moves: the coordinates already make the posterior nearly a standard normal.
-_BRIEF: dict[str, Any] = {"tune": 30, "target_accept": 0.7, "maxdepth": 3}
-_CAREFUL: dict[str, Any] = {"tune": 100, "target_accept": 0.95, "maxdepth": 6, "thin": 2}
-# A run has mixed if its two halves agree on the totals this well, and so few draws diverge.
-_MOST_RHAT, _MOST_DIVERGENT = 1.1, 0.05
+# One chain, with each of these settings in turn until it mixes. The coordinates make a small
+# model's posterior nearly normal, so that very short moves cross it. A larger one skips the first.
+_SETTINGS: tuple[dict[str, Any], ...] = (
+    {"tune": 30, "target_accept": 0.7, "maxdepth": 3},
+    {"tune": 50, "target_accept": 0.8, "maxdepth": 5},
+    {"tune": 100, "target_accept": 0.95, "maxdepth": 6, "thin": 2},
+)
+_SMALL = 250
+# A run has mixed if its two halves agree on the totals this well, the last total has this share of
+# effective draws, and so few draws diverge.
+_MOST_RHAT, _LEAST_EFFECTIVE, _MOST_DIVERGENT = 1.1, 0.15, 0.05
 
 
 class WarmDraws(NamedTuple):
@@ -35,17 +41,19 @@ def has_mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
     with np.errstate(all="ignore"):
         halves = np.log(every_tenth_year).reshape(len(every_tenth_year), 2, -1)
         rhat = array_stats.rhat(halves, method="identity")
-    return bool((rhat <= _MOST_RHAT).all() and diverging.mean() <= _MOST_DIVERGENT)
+    if not ((rhat <= _MOST_RHAT).all() and diverging.mean() <= _MOST_DIVERGENT):
+        return False
+    return bool(array_stats.ess(halves[0], method="mean") >= _LEAST_EFFECTIVE * len(totals))
 
 
 def refit(inputs: Inputs, seed: int, draws: int, start: Start | None) -> WarmDraws:
-    """The start only shortens the search for the mode. A run that does not mix is repeated once."""
+    """The start only shortens the search for the mode. A run that does not mix is repeated."""
     layout = Layout(build(inputs))
     geometry, derived = Geometry(layout, inputs), Derived(layout)
     with cores.one_thread():
         tuning = Tuning(geometry, derived, inputs, start)
         spread = tuning.run()
-        for settings in (_BRIEF, _CAREFUL):
+        for settings in _SETTINGS if geometry.size <= _SMALL else _SETTINGS[1:]:
             chain = nuts.run(
                 geometry, spread, seed=seed, draws=draws, chains=1, cores=1, **settings
             )

@@ -8,7 +8,7 @@ from harpbayes.advice.answer import Advice
 from harpbayes.advice.chance import Chance, percent
 from harpbayes.presentation import display
 
-_FIGURE = r"(over |under )?[\d.,]+($|%| \()|$"
+_FIGURE = r"(over |under |-)?[\d.,]+($|%| \()|$"
 
 
 def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
