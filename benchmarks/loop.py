@@ -1,6 +1,6 @@
 """Measures what docs/evaluate.md states. Run it on an otherwise idle machine.
 
-Name the parts to run, or none for all of them. It needs nw-atlantic-2017, and uses its data to 2013.
+Name the parts to run, or none for all of them. It uses the data of nw-atlantic-2017, to 2013.
 """
 
 import argparse

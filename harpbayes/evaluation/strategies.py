@@ -31,6 +31,8 @@ FIXED_RULES = ("none", "constant")
 _OWN_RULES = (*FIXED_RULES, "pbr")
 # One less than a round number, so that the 20th percentile of the draws falls on one of them.
 _DRAWS, _REFIT_DRAWS = 19, 199
+# With fewer, a refit could not be told to have mixed.
+_FEWEST_REFIT_DRAWS = 99
 # Keys that only a refit uses.
 _OF_REFITS = ("model", "age_samples", "on_failure")
 
@@ -135,6 +137,8 @@ class Strategy(Settings):
             raise ValueError("own_assumptions is for a rule that names some plans. Leave it out")
         if self.assessment == "refit" and not self.assesses:
             raise ValueError(f'the rule "{self.rule}" needs no refit. Leave out assessment')
+        if self.refits and self.projected < _FEWEST_REFIT_DRAWS:
+            raise ValueError(f"a refit needs {_FEWEST_REFIT_DRAWS} draws or more. Raise draws")
         idle = [k for k in _OF_REFITS if getattr(self, k) != Strategy.model_fields[k].default]
         if idle and not self.refits:
             raise ValueError(f'{idle[0]} is for assessment = "refit". Add that, or leave it out')

@@ -165,9 +165,10 @@ class Words:
             risk = _column(least, "p_below_n70")[0]
             return f"No strategy has {aim}. The least is {risk}, under {least['strategy'].item()}."
         best = safe.loc[[safe["mean_catch"].idxmax()]]
+        (catch,), (risk,) = _column(best, "mean_catch"), _column(best, "p_below_n70")
         return (
             f"Of the strategies with {aim}, {best['strategy'].item()} lands the most: "
-            f"{_column(best, 'mean_catch')[0]} a year, at a risk of {_column(best, 'p_below_n70')[0]}."
+            f"{catch} a year, at a risk of {risk}."
         )
 
     @property

@@ -20,9 +20,9 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
     {"tune": 100, "target_accept": 0.95, "maxdepth": 6, "thin": 2},
 )
 _SMALL = 250
-# A run has mixed if its two halves agree on the totals this well, the last total has this share of
+# A run has mixed if its two halves agree on the totals this well, the last total has this many
 # effective draws, and so few draws diverge.
-_MOST_RHAT, _LEAST_EFFECTIVE, _MOST_DIVERGENT = 1.1, 0.15, 0.05
+_MOST_RHAT, _LEAST_EFFECTIVE, _MOST_DIVERGENT = 1.1, 30, 0.05
 
 
 class WarmDraws(NamedTuple):
@@ -43,7 +43,7 @@ def has_mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
         rhat = array_stats.rhat(halves, method="identity")
     if not ((rhat <= _MOST_RHAT).all() and diverging.mean() <= _MOST_DIVERGENT):
         return False
-    return bool(array_stats.ess(halves[0], method="mean") >= _LEAST_EFFECTIVE * len(totals))
+    return bool(array_stats.ess(halves[0], method="mean") >= _LEAST_EFFECTIVE)
 
 
 def refit(inputs: Inputs, seed: int, draws: int, start: Start | None) -> WarmDraws:
