@@ -77,7 +77,7 @@ def probe(folder: Path) -> None:
     The tempfile module would try for ever in a folder that Windows denies.
     """
     path = folder / f".probe-{secrets.token_hex(6)}"
-    path.open("x").close()
+    path.open("xb").close()
     path.unlink()
 
 

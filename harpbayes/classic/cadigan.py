@@ -168,7 +168,7 @@ class SasResult(display.Shown):
         rows = zip(self.trajectory["year"], self.trajectory[column], strict=True)
         # SAS prints nine characters, the decimal point among them.
         lines = (f"{year} {x:.{max(0, 8 - len(str(math.trunc(x))))}f}\n" for year, x in rows)
-        path.write_text("".join(lines), newline="\n")
+        path.write_text("".join(lines), encoding="utf-8", newline="\n")
 
     def save(self, folder: PathLike) -> None:
         """Write pup.dat and pop.dat as SEAL.SAS does.

@@ -101,13 +101,13 @@ def finish(outputs: "Outputs", folder: str, fit: "Fit | None" = None) -> int:
         left = outputs.write(target)
         cause = f"{error.filename} could not be replaced ({error.strerror})"
         print(f"warning: {cause}, so the new results are in {target}.", file=sys.stderr)
-    names = [*outputs.files, "summary.json", *["tables/"] * bool(outputs.tables)]
+    names = [*outputs.files, "summary.json", *(["tables/"] if outputs.tables else [])]
     say("", f"Wrote {', '.join(names)} in {target}")
     # A command that read the fit there has no quarrel with it.
     if left := [
         name for name in left if name != "fit.nc" or fit is None or "fit.nc" in outputs.files
     ]:
-        shown = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
+        shown = ", ".join(left[:4]) + (f" and {len(left) - 4} more" if len(left) > 4 else "")
         print(f"warning: these are left in {target} from an earlier run: {shown}.", file=sys.stderr)
     if fit is not None and failed:
         print(f"error: {fit.run['notes'][-1]}", file=sys.stderr)

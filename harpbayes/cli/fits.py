@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import shlex
 import shutil
 import warnings
 from argparse import Namespace
@@ -29,6 +28,7 @@ from harpbayes.cli.common import check_writable, finish, fit_at, given, say, sto
 from harpbayes.cli.parser import SAMPLER
 from harpbayes.inference.options import new_seed
 from harpbayes.inference.posterior import by_year
+from harpbayes.presentation import display
 from harpbayes.report import page, trust
 from harpbayes.report.contents import Contents
 from harpbayes.report.outputs import Outputs
@@ -78,11 +78,11 @@ def _resumable_seed(arguments: Namespace, models: int) -> Iterator[int | None]:
     path = Path(study_of(arguments, "members").folder or "", "seed")
     made = [folder for folder in path.parents if not folder.exists()]
     try:
-        seed = int(path.read_text())
+        seed = int(path.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         seed = new_seed(None)
         with atomic(path) as scratch:
-            scratch.write_text(str(seed))
+            scratch.write_text(str(seed), encoding="utf-8")
     try:
         yield seed
     finally:
@@ -139,7 +139,7 @@ def _stock_words(arguments: Namespace) -> str | None:
     if "stock" not in arguments or arguments.stock is None:
         return None
     years = given(arguments, ("until", "since"))
-    return " ".join([shlex.quote(arguments.stock), *(f"--{k} {y}" for k, y in years.items())])
+    return " ".join([display.quoted(arguments.stock), *(f"--{k} {y}" for k, y in years.items())])
 
 
 def _write_up(

@@ -36,7 +36,7 @@ def simulate(arguments: Namespace) -> int:
     with staged(arguments.out) as stage:
         made.stock.save(stage)
         truth = json.dumps({"parameters": made.parameters, **yearly}, indent=1)
-        (stage / "truth.json").write_text(truth + "\n")
+        (stage / "truth.json").write_text(truth + "\n", encoding="utf-8")
     say(made, "", f"Wrote the stock, and truth.json, in {arguments.out}")
     return 0
 

@@ -12,6 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.scan.op import Scan
 
+from harpbayes.base.cache import heal_numba
 from harpbayes.dynamics.scan import Years
 
 _KERNEL = ctypes.CFUNCTYPE(None, *[ctypes.POINTER(ctypes.c_double)] * 6, ctypes.c_int64)
@@ -33,6 +34,7 @@ class CallBack:
         slopes = pt.grad(cost, [stand_ins[i] for i in varying], disconnected_inputs="ignore")
         # Only a loop repays compiling. With fast maths, compiled and cached code round differently.
         mode = "NUMBA" if isinstance(node.op, Scan | Years) else "FAST_COMPILE"
+        heal_numba()
         make = functools.partial(pytensor.function, mode=mode, on_unused_input="ignore")
         with pytensor.config.change_flags(numba__fastmath=False):
             self._forward, self._backward = (

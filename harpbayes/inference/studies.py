@@ -55,7 +55,7 @@ class Study:
         results = {}
         for index, name in enumerate(names if self.folder is not None else []):
             with contextlib.suppress(OSError, ValueError):
-                results[index] = json.loads(Path(self.folder or "", name).read_text())
+                results[index] = json.loads(Path(self.folder or "", name).read_bytes())
         if results:
             progress.say(f"{what}: resuming, {len(results)} of {len(jobs)} done", self.progress)
 
@@ -65,7 +65,7 @@ class Study:
                 results[index] = json.loads(text)
                 if self.folder is not None:
                     with atomic(Path(self.folder, names[index])) as scratch:
-                        scratch.write_text(text)
+                        scratch.write_text(text, encoding="utf-8")
                 advance(len(results))
         return [results[index] for index in range(len(jobs))]
 

@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
 
 
+def quoted(word: str) -> str:
+    """A word of a command to type. Windows's Command Prompt knows only double quotes."""
+    return word if re.fullmatch(r"[\w./:-]+", word) else f'"{word}"'
+
+
 def number(value: Any, digits: int = 3) -> str:
     """A value to a few significant digits, with thousands marked."""
     if not isinstance(value, float):

@@ -1,7 +1,6 @@
 """What limits trust in an assessment, in order of importance."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -85,7 +84,7 @@ def ignored_data(fit: Posterior, stock_words: str | None) -> str:
         return f"{said} No shipped model uses that: it needs a model file of your own."
     words = stock_words or (stock.name if stock.name in named.catalogue() else "STOCK")
     best = [name for name, used in uses.items() if len(used) == most]
-    command = f"harpbayes assess {words} {shlex.join(w for n in best for w in ('--model', n))}"
+    command = " ".join(["harpbayes assess", words, *(f"--model {display.quoted(n)}" for n in best)])
     return f"{said} To use {'them' if most == len(ignored) else 'more'}: {command}"
 
 

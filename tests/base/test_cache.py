@@ -4,9 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import filelock
 import pytest
-from conftest import ROOT
+from conftest import ROOT, edit
 
 from harpbayes import checks
 from harpbayes.base import cache
@@ -101,3 +103,46 @@ def test_a_checkout_on_windows_keeps_the_line_ends_of_run(tmp_path):
         git = ["git", "-c", "core.autocrlf=true", *words.split()]
         subprocess.run(git, cwd=tmp_path, check=True, capture_output=True)
     assert b"\r" not in (tmp_path / "copy" / "run").read_bytes()
+
+
+KERNEL = """
+from numba import types
+from harpbayes.dynamics import native, step
+
+@native.native("a probe", types.float64())
+def share():
+    return step.FEMALE_SHARE
+"""
+
+
+def test_compiled_code_follows_a_constant_in_another_file(tmp_path):
+    path = shutil.copytree(ROOT / "harpbayes", tmp_path / "harpbayes") / "dynamics" / "step.py"
+    (tmp_path / "probe.py").write_text(KERNEL)
+    code, kept = "import probe; print(probe.share.code.ctypes())", str(tmp_path / "numba")
+    assert python(code, tmp_path, NUMBA_CACHE_DIR=kept) == "0.5"
+    edit(path, "FEMALE_SHARE = 0.5", "FEMALE_SHARE = 0.25")
+    assert python(code, tmp_path, NUMBA_CACHE_DIR=kept) == "0.25"
+
+
+def test_compiled_code_heals_and_its_lock_is_not_awaited_for_ever(tmp_path, monkeypatch, capsys):
+    from numba import types
+
+    from harpbayes.dynamics import native
+
+    def two():
+        return 2.0
+
+    def fresh():
+        return native.Native("a probe", types.float64(), two)
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert fresh().code.ctypes() == 2
+    for pattern in ("*.nbi", "*.nbc"):
+        next(tmp_path.rglob(pattern)).write_bytes(b"")
+        assert fresh().code.ctypes() == 2
+        assert fresh().code.cache_hits == 1
+    monkeypatch.setattr(native, "_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr(native, "_MOST_WAIT_SECONDS", 0.01)
+    with filelock.FileLock(f"{fresh().folder}.lock"), ThreadPoolExecutor(1) as other:
+        assert other.submit(lambda: fresh().code.ctypes()).result() == 2
+    assert "Waiting for another process to compile a probe" in capsys.readouterr().err
