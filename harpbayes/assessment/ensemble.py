@@ -34,8 +34,9 @@ def _mix(members: list[Fit], weights: np.ndarray, seed: int) -> dict[str, xr.Dat
 
     A draw is taken from the same place in its member's chains, so that Monte Carlo errors hold.
     """
-    chains = min(fit.posterior.sizes["chain"] for fit in members)
-    count = min(map(_draws, members)) // chains * chains
+    used = [fit for fit, weight in zip(members, weights, strict=True) if weight > 0]
+    chains = min(fit.posterior.sizes["chain"] for fit in used)
+    count = min(map(_draws, used)) // chains * chains
     member = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
     member = np.random.default_rng(seed).permutation(member)
     own = np.arange(count) * np.array([_draws(fit) for fit in members])[member] // count

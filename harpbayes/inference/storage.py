@@ -1,6 +1,9 @@
 """A tree of draws as a small netCDF file, from which it comes back exactly."""
 
+import contextlib
 import io
+import sys
+import threading
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ import xarray as xr
 # Smaller arrays gain less than their chunks cost.
 _LARGE = 2_000
 _CHUNK = 30_000
+_writing = threading.Lock()
 
 
 def rounded(values: np.ndarray) -> np.ndarray:
@@ -43,8 +47,10 @@ def netcdf(tree: xr.DataTree) -> bytes:
         }
         for node in tree.subtree
     }
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    buffer, dask = io.BytesIO(), sys.modules.get("dask")
+    # Beside a Dask client, xarray would ask the cluster for a lock on this buffer, and fail.
+    with _writing, dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
     return buffer.getvalue()
 
 

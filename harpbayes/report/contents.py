@@ -99,8 +99,8 @@ class Contents:
         below = advice.risk.set_index("catch")["p_below_n30"][advice.advised]
         if advice.tac is not None and below > _NOTABLE_RISK:
             said.append(
-                f"Even so, the chance of falling below N30 within {advice.forecast.objective.years} "
-                f"years is {percent(below)}."
+                "Even so, the chance of falling below N30 within "
+                f"{advice.forecast.objective.years} years is {percent(below)}."
             )
         return said
 

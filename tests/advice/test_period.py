@@ -39,12 +39,13 @@ def test_years_that_no_data_have_seen_are_not_drawn(fit):
     drawn = fit.years[
         np.concatenate([years_drawn(fit, advice.forecast.future, d) for d in range(9)])
     ]
-    assert drawn.max() == last_seen < fit.years[-1]
+    sampled = {*fit.stock.pregnancy["year"], *fit.stock.surveys["year"]}
+    assert set(drawn) == set(sorted(year for year in sampled if year <= last_seen)[-10:])
     assert "no data have seen the pups' survival" in " ".join(advice.assumptions["assumed"])
     assert "no year to draw from" in refusal(fit.tac, period=[last_seen + 1, fit.years[-1]])
 
 
 def test_a_named_period_is_kept_to(fit):
-    first = int(fit.years[-22])
-    future = fit.advise(period=[first, first + 2]).forecast.future
-    assert set(fit.years[years_drawn(fit, future, 3)]) == {first, first + 1, first + 2}
+    future = fit.advise(period=[1998, 2000]).forecast.future
+    # This stock has no pregnancy sample or survey in 1999.
+    assert set(fit.years[years_drawn(fit, future, 3)]) == {1998, 2000}

@@ -21,13 +21,14 @@ SHORT = {"seed": 1, "draws": 40, "tune": 40, "chains": 2, "progress": False}
 
 
 @pytest.fixture(scope="module")
-def growing():
-    return fitted("bundled-exponential", None, "exponential")
+def other():
+    model = hb.load_model().with_structure(oldest_age=20).with_parameters(gamma=6, theta=1)
+    return fitted("bundled-other", None, model.replace(name="other"))
 
 
 @pytest.fixture(scope="module")
-def pair(bundled, growing):
-    return hb.fit(None, [bundled, growing], seed=1, progress=False)
+def pair(bundled, other):
+    return hb.fit(None, [bundled, other], seed=1, progress=False)
 
 
 @pytest.fixture(scope="module")
@@ -78,13 +79,13 @@ def test_each_draw_keeps_its_own_dynamics_and_reference(pair):
     assert len(np.unique(mixed["reference"])) == 2
 
 
-def test_the_mixtures_risk_is_the_weighted_risk_of_its_members(bundled, growing):
-    mixed = hb.fit(None, [bundled, growing], weights=[3, 1], seed=1, progress=False)
+def test_the_mixtures_risk_is_the_weighted_risk_of_its_members(bundled, other):
+    mixed = hb.fit(None, [bundled, other], weights=[3, 1], seed=1, progress=False)
     catch = mixed.tac().catch
-    each = [member.project(catch).probability().value for member in (bundled, growing)]
+    each = [member.project(catch).probability().value for member in (bundled, other)]
     assert 0.75 * each[0] + 0.25 * each[1] == pytest.approx(0.8, abs=0.015)
-    only = hb.fit(None, [bundled, growing], weights=[0, 1], seed=1, progress=False)
-    assert only.advise().advised == growing.advise().advised
+    only = hb.fit(None, [bundled, other], weights=[0, 1], seed=1, progress=False)
+    assert only.advise().advised == other.advise().advised
 
 
 def test_each_advice_is_risked_under_each_model(pair):
@@ -130,7 +131,9 @@ def test_advice_from_a_saved_ensemble_needs_no_sampler(pair, folder, tmp_path):
     assert done.returncode == 0, done.stderr
     first_page = done.stdout.split("\n\n")[0]
     assert len(first_page.splitlines()) <= 17
-    assert all(words in first_page for words in (*BOTH, "Advice for 1991", "Zone", "limits trust"))
+    assert all(
+        words in first_page for words in (*pair.members, "Advice for 1991", "Zone", "limits trust")
+    )
     found = json.loads((tmp_path / "summary.json").read_text())
     assert found["advice"]["advised"] == pair.advise().advised
     for name, member in found["members"].items():
@@ -139,12 +142,12 @@ def test_advice_from_a_saved_ensemble_needs_no_sampler(pair, folder, tmp_path):
 
 
 def test_the_command_line_projects_an_ensemble_or_one_member(run, pair, folder, tmp_path):
-    for fit, words in ((pair, ()), (pair.members["exponential"], ("--member", "exponential"))):
+    for fit, words in ((pair, ()), (pair.members["other"], ("--member", "other"))):
         assert run("project", folder, "--catch", 1e5, *words, "--out", tmp_path)[0] == 0
         found = json.loads((tmp_path / "summary.json").read_text())["pups"]["2005"]["mean"]
         assert found == pytest.approx(fit.project(1e5).table()["pups"].iloc[-1])
-    errors = run("project", folder, "--catch", 1, "--member", "exponental", "--out", tmp_path)[2]
-    assert "Did you mean 'exponential'?" in errors
+    errors = run("project", folder, "--catch", 1, "--member", "othr", "--out", tmp_path)[2]
+    assert "Did you mean 'other'?" in errors
 
 
 def test_stock_toml_names_models_and_weights(run, template, tmp_path):
