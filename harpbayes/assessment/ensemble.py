@@ -17,7 +17,7 @@ from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
 from harpbayes.inference.posterior import SAMPLE, flat
-from harpbayes.inference.storage import netcdf
+from harpbayes.inference.storage import in_double_precision, netcdf
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
@@ -151,7 +151,7 @@ class Ensemble(Fit, Mixture):
         """The ensemble in a tree that was read, or the one fit if it has no members."""
         if "members" not in tree.children:
             return Fit.from_tree(tree)
-        loaded = cls(tree)
+        loaded = cls(in_double_precision(tree))
         _ = loaded.members, loaded.sources, loaded.weights, loaded.years, loaded.stock, loaded.run
         return loaded
 
