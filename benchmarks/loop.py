@@ -17,8 +17,10 @@ import pandas as pd
 import psutil
 import released
 
+import harpbayes as hb
+
 OURS = [sys.executable, "-m", "harpbayes"]
-DATA = ["nw-atlantic-2017", "--until", "2013", "--plans", "dfo-2014", "--seed", "1"]
+ASKED = ["--plans", "dfo-2014", "--seed", "1"]
 REFIT = '[[strategies]]\nname = "dfo-2025"\nrule = "dfo-2025"\nassessment = "refit"\n'
 REPLICATES = 200
 
@@ -48,8 +50,9 @@ def evaluated(folder, *flags):
 
 def refits(folder, arguments):
     """One strategy for 30 years, with the default model refitted every 5."""
+    assess = [*released.command(), "assess", folder / "stock", *ASKED]
     for _ in ("compiling", "warm"):
-        before = measured(*released.command(), "assess", *DATA, "--out", folder / "released")
+        before = measured(*assess, "--out", folder / "released")
     flags = ("--strategies", folder / "refit.toml", "--replicates", arguments.replicates)
     cost, summary = evaluated(folder, *flags)
     cost[["seconds", "cpu_seconds"]] *= REPLICATES / arguments.replicates
@@ -93,7 +96,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "refit.toml").write_text(REFIT)
-        measured(*OURS, "fit", *DATA, "--out", folder / "fit")
+        # Both releases read the tidy form.
+        hb.load_stock("nw-atlantic-2017").until(2013).save(folder / "stock")
+        measured(*OURS, "fit", folder / "stock", *ASKED, "--out", folder / "fit")
         for name in arguments.parts or PARTS:
             print(f"\n{name}: {PARTS[name].__doc__}")
             print(PARTS[name](folder, arguments).round(2).to_string(), flush=True)
