@@ -1,52 +1,76 @@
-"""Which parts of the state-space model earn their place: hindcasts with each one switched off.
+"""Which parts earn their place: the herd and the hindcasts with each one changed.
 
-The fits are short (2 chains of 300 draws), as each part needs four, and its own compiling.
+The fits are short, so a difference under about 1 in the log score means nothing.
 """
 
 import argparse
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import harpbayes as hb
+from harpbayes.inference.vital_rates import weighted_mortality
 
 
-def score(name, stock, model, study):
-    fit = hb.fit(stock, model, seed=1, chains=2, draws=300, cores=1, retry=False, progress=False)
-    hindcast = hb.checks.hindcast(fit, study)
-    years = hindcast.table.set_index("year")
-    advice = fit.advise()
+def state_space():
+    whole = hb.load_model("state-space")
     return {
-        "model": name,
+        "as shipped": whole,
+        "selectivity fixed at 1": whole.with_parts(selectivity=False),
+        "age samples from 8": whole.with_structure(age_samples_from=8),
+        "no AR(1) for pups": whole.with_parts(pup_persistence=False),
+        "an AR(1) for pregnancy too": whole.with_parts(pregnancy_persistence=True),
+        "no further survey error": whole.with_parts(survey_error=False),
+    }
+
+
+def ices(*prey):
+    plain = hb.load_model("ices")
+    models = {"ices": plain, "AR(1)": plain.with_parts(pregnancy_persistence=True)}
+    # A pregnancy follows the food of the year before the birth.
+    covariates = [{"name": name, "on": "pregnancy", "lag": 1} for name in prey]
+    if prey:
+        models["capelin and cod"] = plain.replace(covariates=covariates)
+        models["all three"] = models["AR(1)"].replace(covariates=covariates)
+    return models
+
+
+STUDIES = {
+    "nw-atlantic": state_space,
+    "greenland-sea-harp": lambda: ices("capelin", "cod"),
+    "white-sea": ices,
+}
+
+
+def score(stock, model):
+    fit = hb.fit(stock, model, seed=1, chains=2, draws=300, retry=False, progress=False)
+    hindcast, surveys = hb.checks.hindcast(fit), fit.stock.surveys
+    fitted = fit.pups().set_index("year")["median"][surveys["year"]].to_numpy()
+    shown = [name for name in fit.estimated if name in ("M", "selectivity_early") or "_preg" in name]
+    return {
         "log_score": round(hindcast.numbers["log_score"], 1),
-        **{f"z_{year}": round(z, 1) for year, z in years["z"].items()},
-        "seals_2019": int(round(fit.population()["median"].iloc[-1], -4)),
-        "zone": advice.zone,
-        "tac": advice.advised,
-        "recovery_catch": advice.recovery and advice.recovery.catch,
-        "max_rhat": round(hb.checks.convergence(fit).numbers["max_rhat"], 3),
+        "z": " ".join(f"{row.year}: {row.z:+.1f}" for row in hindcast.table.itertuples()),
+        "survey_error": round(np.abs(fitted / surveys["pups"] - 1).mean(), 2),
+        "last_total": int(round(fit.population()["median"].iloc[-1], -3)),
+        "weighted_M": round(np.median(weighted_mortality(fit), axis=1).mean(), 3),
+        "medians": ", ".join(f"{name} {np.median(fit.values(name)):.2g}" for name in shown),
+        "max_rhat": round(fit.convergence.numbers["max_rhat"], 3),
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", default="reports/state-space-parts.csv")
-    parser.add_argument("parts", nargs="*", help="default: all; rows already in --out are kept")
-    arguments = parser.parse_args()
-    out = Path(arguments.out)
+    parser.add_argument("--out", default="reports/parts.csv", type=Path)
+    out = parser.parse_args().out
     warnings.simplefilter("ignore")
-    stock, whole = hb.load_stock("nw-atlantic-2019"), hb.load_model("state-space")
-    models = {"density-dependent": hb.load_model(), "state-space": whole}
-    for part in arguments.parts or [part for part, _ in whole.parts][1:]:
-        models[f"without {part}"] = whole.with_parts(**{part: False})
-    rows = pd.read_csv(out).to_dict("records") if out.exists() else []
-    for name, model in models.items():
-        if any(row["model"] == name for row in rows):
-            continue
-        rows.append(score(name, stock, model, hb.checks.Study(workers=0, progress=False)))
-        print(rows[-1], flush=True)
-        pd.DataFrame(rows).to_csv(out, index=False)
+    rows = []
+    for stock, models in STUDIES.items():
+        for name, model in models().items():
+            rows.append({"stock": stock, "model": name} | score(stock, model))
+            print(rows[-1], flush=True)
+    pd.DataFrame(rows).to_csv(out, index=False)
 
 
 if __name__ == "__main__":

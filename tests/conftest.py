@@ -9,6 +9,7 @@ from pathlib import Path
 import filelock
 import hypothesis
 import matplotlib
+import numpy as np
 import platformdirs
 import pytest
 
@@ -89,6 +90,26 @@ def hooded(shared):
 def rich():
     """A made-up stock with every table that the shipped models use."""
     return hb.load_stock(ROOT / "tests" / "released" / "rich-stock")
+
+
+@pytest.fixture(scope="session")
+def dfo_2023(shared):
+    return fitted("dfo-2023", "nw-atlantic", "dfo-2023")
+
+
+@pytest.fixture(scope="session")
+def state_space(shared):
+    return fitted("state-space", "nw-atlantic", "state-space")
+
+
+def prior_draw(stock, model, **given):
+    """One draw from the priors, with some parameters given: its values, and its log likelihoods."""
+    from harpbayes.inference.graphs import Derived, Layout
+    from harpbayes.inference.groups import dataset
+
+    layout = Layout(hb.build_model(stock, model))
+    found = Derived(layout)(layout.prior_draws(2, np.random.default_rng(0), given)[0])
+    return [dataset(layout.model, found[group], ()) for group in ("posterior", "log_likelihood")]
 
 
 @pytest.fixture

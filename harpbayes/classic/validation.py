@@ -13,7 +13,7 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import bundled
 from harpbayes.base.progress import say
 from harpbayes.base.settings import suggest
-from harpbayes.classic import cadigan, models_1977, refitting, sensitivities, warren_1997
+from harpbayes.classic import cadigan, current, models_1977, refitting, sensitivities, warren_1997
 from harpbayes.classic.ices_mode import ices
 from harpbayes.evaluation import wade
 from harpbayes.model.tables import wide
@@ -230,6 +230,11 @@ SOURCES: dict[str, Callable[[], Found]] = {
     "dfo-r": _dfo_r,
     "white-sea": lambda: _ices("white-sea"),
     "greenland-sea-hooded": lambda: _ices("greenland-sea-hooded"),
+    "dfo-2023": lambda: current.dfo_2023(_named("nw-atlantic"), SEED),
+    "dfo-2023-age-4": lambda: current.dfo_2023_from_age_4(_named("nw-atlantic"), SEED),
+    "grey-shelf": lambda: current.last_total(_named("grey-shelf"), SEED),
+    "grey-gulf": lambda: current.last_total(_named("grey-gulf"), SEED),
+    "greenland-sea-harp": lambda: current.last_total(_named("greenland-sea-harp"), SEED),
     "pbr-trials": wade.results,
 }
 

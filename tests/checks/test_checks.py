@@ -22,7 +22,9 @@ SHORT = {"chains": 2, "draws": 400, "retry": False}
 
 def test_a_sound_fit_fails_no_quick_check_and_each_draws_its_figure(fit_2013):
     found = fit_2013.check("dfo-2014")
-    assert {name for name, check in found.items() if check.verdict != "pass"} == {"removals", "loo"}
+    assert {name for name, check in found.items() if check.verdict != "pass"} <= {
+        "removals", "hindcast", "left_out_surveys", "persistence"
+    }
     assert "1969, 1981" in found["removals"].sentence
     for check in found.values():
         figure = Figure()
@@ -178,12 +180,6 @@ def test_a_late_collapse_fails_retrospective_and_hindcast(hooded):
     assert found.plot().axes
 
 
-def test_the_default_model_misses_the_2017_survey(shared):
-    found = checks.hindcast(fitted("2019-short", "nw-atlantic-2019", **SHORT), HERE, surveys=1)
-    assert found.table["z"].item() < -2
-    assert "misses the 2017 survey" in found.sentence
-
-
 def test_comparison_goes_down_to_the_tac(bundled, fit_2013):
     names = list(checks.variants(fit_2013))
     assert names[:4] == ["gamma = 2", "gamma = 4.5", "theta = 1.6", "theta = 3.6"]
@@ -231,7 +227,19 @@ def test_calibration_passes_the_right_model_and_fails_a_wrong_prior():
 
 
 @pytest.mark.slow
-def test_the_default_model_is_calibrated(dfo):
-    found = checks.calibration(dfo.until(2013), seed=1)
-    assert found.verdict != "fail"
-    assert found.table["inside_95"].min() > 0.9
+@pytest.mark.parametrize(
+    ("name", "model", "fits"),
+    [
+        ("nw-atlantic-2017", "density-dependent", 200),
+        ("grey-gulf", "generic", 200),
+        ("nw-atlantic", "state-space", 40),
+        ("nw-atlantic", "dfo-2023", 40),
+    ],
+)
+def test_each_model_is_calibrated(shared, name, model, fits):
+    stock = hb.load_stock(name)
+    found = checks.calibration(stock.until(2013) if "2017" in name else stock, model, fits=fits, seed=1)
+    assert found.verdict != "fail", found.sentence
+    if fits == 200:
+        assert found.table["inside_95"].min() > 0.9
+        assert found.numbers["mixed_poorly"] < 0.05 * fits

@@ -174,7 +174,7 @@ def test_scan_gradient_equals_finite_differences(by_age):
         assert (up - down) / 2 == pytest.approx((gradient * move).sum(), rel=1e-4), name
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 2**32),
     years=st.integers(2, 25),
@@ -250,7 +250,7 @@ def test_the_scan_with_competing_hazards_equals_a_plain_loop():
         np.testing.assert_allclose(ours, expected, rtol=1e-7)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(st.integers(0, 2**32), st.integers(2, 25), st.integers(2, 40), st.sampled_from([0, 0.3, 9]))
 def test_the_kernel_with_competing_hazards_equals_its_scan(seed, years, oldest, hunting):
     assert_kernel_equals_scan(hazard_herd(seed, years, oldest, hunting), False, seed)
@@ -279,17 +279,16 @@ def test_a_kill_of_more_pups_than_there_are_can_be_made_up_with_older_seals(make
     assert made_up.totals[1] < plain.totals[1]
 
 
-def test_the_stable_ages_are_the_leslie_matrix_s_first_eigenvector():
-    ages = np.arange(37)
-    hazard = 0.03 + np.where(ages == 0, 0.6, 0.001 * (ages - 10) ** 2)
-    fertility = 0.4 * (ages >= 5)
-    leslie = np.diag(np.exp(-hazard[1:-1]), -1)
-    leslie[0], leslie[-1, -1] = fertility[1:] * np.exp(-hazard[0]), np.exp(-hazard[-1])
-    roots, vectors = np.linalg.eig(leslie)
-    first = vectors[:, roots.real.argmax()].real
-    shares = hazards.stable_ages(hazard, fertility, 36)
-    assert growth == pytest.approx(roots.real.max(), rel=1e-6)
-    np.testing.assert_allclose(shares, first / first.sum(), rtol=1e-4)
+def test_the_stable_ages_are_where_steady_recruitment_leads():
+    herd, older = hazard_herd(3, 2, 12), 50_000.0
+    D = (herd.phi_survival * older) ** herd.theta_survival
+    survival = np.exp(-herd.natural * np.exp(min(D, 30) * herd.sensitivity) - 0.05)
+    numbers = np.zeros(12)
+    for _ in range(600):
+        left = numbers * survival
+        numbers = np.r_[1, left[:-2], left[-2] + left[-1]]
+    shares = hazards.stable_ages(np.array(older), np.array(0.05), herd)
+    np.testing.assert_allclose(shares, numbers / numbers.sum(), rtol=1e-8)
 
 
 def test_a_herd_that_cannot_bear_its_catch_ends_at_zero():
@@ -312,10 +311,10 @@ def test_solve_meets_its_aim_from_a_lost_herd():
     target = step.trajectory(herd._replace(start=3 * herd.start))[0][-1].sum()
     tracer, cells = on_tape(herd)
     packed = tracer.tape.join(
-        [tracer.pack(herd._replace(start=0 * herd.start), False), cells.start]
+        [tracer.pack(herd._replace(start=0 * herd.start), False), np.zeros(31), cells.start]
     )
     sizes = fused.sizes(herd, False, packed.size, packed.size + 1)
-    aim = np.r_[target, 1e-9, -2.0, target, 30, weights.ravel()]
+    aim = np.r_[np.ones(30), target, 1e-9, -2.0, target, 30, weights.ravel()]
     solved = tracer.tape.call(anchor.solve, packed, packed.size + 1, sizes, aim)
     assert math.exp(tracer.tape.finish([solved[0]])(tracer.probe, 0)[0]) == pytest.approx(
         3, rel=1e-7

@@ -122,11 +122,14 @@ def test_the_answer_does_not_depend_on_the_scale_of_the_herd(bundled):
     assert 100 * small.tac().catch == pytest.approx(bundled.tac().catch, rel=0.08)
 
 
-@pytest.fixture(scope="module", params=["known", "competing"])
+@pytest.fixture(scope="module", params=["known", "crowded", "competing"])
 def coordinates(request, rich):
     """The sampler's coordinates with every one of their changes at work."""
     if request.param == "competing":
         inputs = Inputs(rich.since(2005), hb.load_model("dfo-2023").with_structure(oldest_age=20))
+    elif request.param == "crowded":
+        truth = {"alpha": 0.5, "M": 0.02, "K": 6e6, "sigma": 0.5}
+        inputs = Inputs(hb.simulate(rich.since(2000), truth=truth, seed=1).stock, hb.load_model())
     else:
         spec = hb.load_model().with_parameters(
             theta=hb.Prior("lognormal", median=2.4, sigma=0.4),
@@ -136,6 +139,7 @@ def coordinates(request, rich):
         inputs = Inputs(hb.load_stock().since(1965), spec.with_parts(pregnancy_persistence=True))
     density = prepare(inputs)
     spread = density.tuning.run()
+    assert density.geometry.damped.any() == (request.param == "crowded")
     return density.geometry, np.random.default_rng(0).normal(size=(4, len(spread))) @ spread.T / 2
 
 
@@ -167,6 +171,13 @@ def test_the_scan_engine_samples_the_same_posterior(bundled):
     for name in ("alpha", "M"):
         ours, theirs = fit.posterior[name], bundled.posterior[name]
         assert abs(float(ours.mean() - theirs.mean())) < 0.4 * float(theirs.std())
+
+
+def test_a_herd_that_stays_near_k_mixes_well(rich):
+    truth = {"alpha": 0.5, "M": 0.02, "K": 6e6, "sigma": 0.5}
+    made = hb.simulate(rich, truth=truth, seed=1)
+    assert (made.truth["population"][-15:] > 0.75 * 6e6).all()
+    assert_well_mixed(hb.fit(made.stock, seed=1, retry=False))
 
 
 def test_a_run_that_diverges_is_retried_and_says_so():

@@ -5,11 +5,12 @@ import pymc as pm
 import pytensor
 import pytest
 from conftest import ROOT, edit, refusal
+from pytensor.graph.traversal import applys_between
 from pytensor.scan.op import Scan
 from scipy import special, stats
 
 import harpbayes as hb
-from harpbayes.inference import graphs
+from harpbayes.dynamics.scan import Years
 from harpbayes.inference.posterior import flat
 
 UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")
@@ -36,12 +37,12 @@ def test_each_shipped_model_gives_the_source_of_every_number(path):
         (
             "\ngamma =",
             "\ngama =",
-            "line 35: parameters.gama: there is no such key. Did you mean 'gamma'?",
+            "line 36: parameters.gama: there is no such key. Did you mean 'gamma'?",
         ),
         (
             "median = 0.04",
             "meadian = 0.04",
-            "line 32: parameters.M.meadian: there is no such key. Did you mean 'median'?",
+            "line 33: parameters.M.meadian: there is no such key. Did you mean 'median'?",
         ),
         ("oldest_age", "oldest", "Did you mean 'oldest_age'?"),
         ("oldest_age = 25", "oldest_age = 2500", "limit of 300"),
@@ -56,7 +57,7 @@ def test_each_shipped_model_gives_the_source_of_every_number(path):
         ),
         ("\nK = ", "\n# K = ", "parameters.K (carrying capacity, in seals) is missing"),
         ("format = 1", "format = 2", "Upgrade harpbayes"),
-        ("10_000_000", "10 000 000", "line 33"),
+        ("10_000_000", "10 000 000", "line 34"),
     ],
 )
 def test_a_mistake_in_a_model_file_is_named(copy, old, new, message):
@@ -91,20 +92,24 @@ def test_a_model_that_the_stock_cannot_feed_is_refused():
         hb.Prior("halfnormal", sd=0.1),
         hb.Prior("uniform", lower=0.01, upper=0.2),
         hb.Prior("beta", a=2, b=30),
+        hb.Prior("halfcauchy", scale=0.1, upper=0.5),
+        hb.Prior("gamma", shape=5, rate=40, upper=0.2),
+        hb.Prior("exponential", mean=0.1),
     ],
     ids=str,
 )
 def test_pymc_and_scipy_agree_on_each_prior(prior):
     model = hb.build_model(model=hb.load_model().with_parameters(M=prior))
-    expected = prior.distribution((0, np.inf)).logpdf(0.07)
+    expected = np.log(prior.distribution((0, np.inf)).pdf(0.07))
     assert pm.logp(model["M"], 0.07).eval(mode=UNCOMPILED) == pytest.approx(expected)
 
 
-def test_the_model_is_plain_pymc_and_holds_a_scan():
-    model = hb.build_model()
+@pytest.mark.parametrize("name", ["density-dependent", "state-space", "dfo-2023", "generic"])
+def test_the_model_is_plain_pymc_and_holds_a_scan(rich, name):
+    model = hb.build_model(rich, name)
     assert type(model) is pm.Model
     assert not model.potentials
-    (node,) = graphs.scans([model["numbers"]])
+    (node,) = (n for n in applys_between([], [model["numbers"]]) if isinstance(n.op, Years))
     assert any(isinstance(inner.op, Scan) for inner in node.op.fgraph.apply_nodes)
 
 
@@ -155,7 +160,7 @@ def test_catches_that_no_herd_could_bear_are_refused_with_their_row(template):
     edit(
         template / "removals.csv", "2014,commercial,100000,9000", "2014,commercial,100000,900000000"
     )
-    found = refusal(hb.fit, template)
+    found = refusal(hb.fit, template, "density-dependent")
     assert (
         "removals.csv, row 10: no herd within the priors could bear the catches up to 2014" in found
     )
