@@ -48,7 +48,9 @@ def score(stock, model):
     fit = hb.fit(stock, model, seed=1, chains=2, draws=300, retry=False, progress=False)
     hindcast, surveys = hb.checks.hindcast(fit), fit.stock.surveys
     fitted = fit.pups().set_index("year")["median"][surveys["year"]].to_numpy()
-    shown = [name for name in fit.estimated if name in ("M", "selectivity_early") or "_preg" in name]
+    shown = [
+        name for name in fit.estimated if name in ("M", "selectivity_early") or "_preg" in name
+    ]
     return {
         "log_score": round(hindcast.numbers["log_score"], 1),
         "z": " ".join(f"{row.year}: {row.z:+.1f}" for row in hindcast.table.itertuples()),

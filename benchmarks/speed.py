@@ -1,6 +1,6 @@
-"""Measures what docs/performance.md states. Run it on an otherwise idle machine.
+"""Times this release against the first, for docs/performance.md. Run it on an idle machine.
 
-Name the parts to run, or none for all of them. It needs nw-atlantic-2017.
+Name the parts to run, or none for all of them. It needs the three nw-atlantic stocks.
 """
 
 import argparse
@@ -9,185 +9,119 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
-import tracemalloc
 import warnings
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
+import released
 
 import harpbayes as hb
-from harpbayes.inference.geometry import Geometry
-from harpbayes.inference.graphs import Derived, Layout
-from harpbayes.inference.tuning import Tuning
-from harpbayes.model.build import build
-from harpbayes.model.inputs import Inputs
+
+TO_2013 = "assess nw-atlantic-2017 --until 2013 --plans dfo-2014"
+STATE_SPACE = "assess nw-atlantic-2019 --model state-space"
+# Notes when the fit's four chains start. Pilot runs and quick refits have fewer.
+STOPWATCH = """
+import nutpie, os, sys, time
+sample = nutpie.sample
+def timed(*arguments, **settings):
+    if settings.get("chains") == 4 and not os.path.exists("first-draw"):
+        open("first-draw", "w").write(str(time.time()))
+    return sample(*arguments, **settings)
+nutpie.sample = timed
+"""
+COMMAND = "from harpbayes.cli import main; main()"
+EXTENDED = """
+import harpbayes as hb, pymc as pm
+stock = hb.load_stock("nw-atlantic-2017").until(2013)
+with hb.build_model(stock) as model:
+    pm.Normal("count", model["population"][-1], 4e5, observed=7e6)
+hb.fit(stock, pymc_model=model if {} else None, seed=1, draws=10, tune=10, progress=False)
+"""
 
 
-def dfo(until=2013):
-    return hb.load_stock("nw-atlantic-2017").until(until)
+class Release:
+    """One release, with caches of compiled code that begin empty."""
 
-
-def mixing(fit):
-    table = fit.convergence.table.set_index("quantity")
-    main = table.index.isin(["alpha", "M", "K"]) | table.index.str.startswith("population")
-    ess, seconds = table["ess_bulk"][main].min(), fit.run["seconds"]
-    return {
-        "divergences": fit.convergence.divergences,
-        "retries": sum(note.startswith("Sampled again") for note in fit.run["notes"]),
-        "max_rhat": table["r_hat"].max(),
-        "min_ess": ess,
-        "seconds": seconds,
-        "ess_a_second": ess / seconds,
-    }
-
-
-def seeds():
-    """The defaults on ten seeds."""
-    cases = {
-        "to 2013": (dfo(), None),
-        "to 2017": (dfo(2017), None),
-        "bundled": (None, None),
-        "exponential": (dfo(), "exponential"),
-    }
-    runs = pd.DataFrame(
-        {"case": name, **mixing(hb.fit(*case, seed=seed, progress=False))}
-        for name, case in cases.items()
-        for seed in range(1, 11)
-    )
-    worst = {"divergences": "sum", "retries": "sum", "max_rhat": "max", "min_ess": "min"}
-    return runs.groupby("case", sort=False).agg(
-        worst | {"seconds": "median", "ess_a_second": ["median", "min"]}
-    )
-
-
-def state_space():
-    """The state-space model with the defaults."""
-    return pd.Series(mixing(hb.fit("nw-atlantic-2019", "state-space", seed=1, progress=False)))
-
-
-def engines():
-    """The same short run on each engine."""
-    runs = {
-        engine: mixing(hb.fit(dfo(), engine=engine, seed=1, draws=250, retry=False, progress=False))
-        for engine in ("kernel", "scan")
-    }
-    table = pd.DataFrame(runs).T
-    return table.assign(times_the_kernel=table["seconds"] / table["seconds"]["kernel"])
-
-
-def command():
-    """A whole assess, with empty caches of compiled code and then again."""
-    rows = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        caches = {
-            "PYTENSOR_FLAGS": f"base_compiledir={scratch}/a",
-            "NUMBA_CACHE_DIR": f"{scratch}/b",
+    def __init__(self, first, scratch):
+        self.preamble = released.preamble() if first else ""
+        self.folder = Path(tempfile.mkdtemp(dir=scratch))
+        self.caches = {
+            "PYTENSOR_FLAGS": f"base_compiledir={self.folder / 'pytensor'}",
+            "NUMBA_CACHE_DIR": str(self.folder / "numba"),
         }
-        words = (
-            "-m harpbayes assess nw-atlantic-2017 --until 2013 --plans dfo-2014 --seed 1 --quiet"
+
+    def python(self, code, *words, stopwatch=False):
+        mark = self.folder / "first-draw"
+        mark.unlink(missing_ok=True)
+        script = "\n".join([self.preamble, STOPWATCH if stopwatch else "", code])
+        began = time.time()
+        process = subprocess.Popen(
+            [sys.executable, "-W", "ignore", "-c", script, *words],
+            cwd=self.folder,
+            env=os.environ | self.caches,
+            stdout=subprocess.DEVNULL,
         )
-        for name in ("first", "warm"):
-            began = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *words.split(), "--out", f"{scratch}/out"],
-                env=os.environ | caches,
-                stdout=subprocess.DEVNULL,
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            rows[name] = {
-                "status": status,
-                "seconds": time.perf_counter() - began,
-                "GB": usage.ru_maxrss / 1e6,
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"{words} failed.")
+        found = {"seconds": time.time() - began, "GB": usage.ru_maxrss / 1e6}
+        return found | ({"first draw": float(mark.read_text()) - began} if stopwatch else {})
+
+    def run(self, line, *, stopwatch=False):
+        """A command's cost, and that of the fit which it wrote."""
+        words = [*line.split(), "--seed", "1", "--quiet", "--out", "out"]
+        found = self.python(COMMAND, *words, stopwatch=stopwatch)
+        path = self.folder / "out" / "fit.nc"
+        fit, found["MB"] = hb.load_fit(path), path.stat().st_size / 1e6
+        path.unlink()
+        if not isinstance(fit, hb.Ensemble):
+            found |= {
+                "sampling": fit.run["seconds"],
+                "ESS": fit.convergence.numbers["min_ess_bulk"],
             }
-    return pd.DataFrame(rows).T
+        return pd.Series(found)
 
 
-def best(call, repeat=5):
-    return min(timeit.repeat(call, number=1, repeat=repeat))
+def beside(rows):
+    table = pd.DataFrame(rows, ["first release", "now"]).T
+    return table.assign(ratio=table["now"] / table["first release"])
 
 
-def pace():
-    """Nanoseconds for a turn of a plain Python loop, as a shared machine's speed drifts."""
-    return 100 * timeit.timeit(lambda: sum(i * i for i in range(10**7)), number=1)
+def default_model(scratch):
+    """A whole assess of DFO's data to 2013, with empty caches and then warm."""
+    both = [Release(first, scratch) for first in (True, False)]
+    cold, warm = ([each.run(TO_2013) for each in both] for _ in range(2))
+    rows = {"seconds, empty caches": [each["seconds"] for each in cold]}
+    rows |= {f"{name}, warm": [each[name] for each in warm] for name in warm[0].index}
+    starts = [
+        both[1].python(EXTENDED.format(extended), stopwatch=True)["first draw"]
+        for extended in (True, True, False)
+    ]
+    print(f"To the first draw: {starts[1]:.1f} s extended in Python, {starts[2]:.1f} s as shipped.")
+    return beside(rows)
 
 
-def advice():
-    """4,000 projections over 15 years, and a TAC search."""
-    fit = hb.fit(dfo(), seed=1, progress=False)
-    calls = {
-        "projection": lambda: fit.project(300_000, "dfo-2014"),
-        "TAC": lambda: fit.tac("dfo-2014"),
-    }
-    return pd.Series({name: best(call) for name, call in calls.items()}, name="seconds")
-
-
-def steady(years):
-    """A made-up stock near its carrying capacity, with data at the same rate in all its years."""
-    span = 1300 + np.arange(years)
-    ages = pd.DataFrame({"age": range(4, 9), "examined": 40, "pregnant": [1, 6, 14, 20, 22]})
-    tables = {
-        "removals": pd.DataFrame({"year": span, "source": "all", "pups": 1e5, "older": 3e4}),
-        "surveys": pd.DataFrame({"year": span[4::5], "pups": 1.1e6, "se": 2e5}),
-        "pregnancy": pd.DataFrame({"year": span}).merge(ages, "cross"),
-    }
-    return hb.load_stock(tables)
-
-
-def gradient_cost(years, oldest):
-    inputs = Inputs(steady(years), hb.load_model().with_structure(oldest_age=oldest))
-    layout = Layout(build(inputs))
-    geometry = Geometry(layout, inputs, "kernel", keep=True)
-    spread = Tuning(geometry, Derived(layout, "kernel", keep=True), inputs).run()
-    points = np.random.default_rng(0).normal(size=(500, layout.size)) @ spread.T
-    seconds = best(lambda: geometry.function.rows(points, layout.size)) / len(points)
-    return seconds, sum(array.nbytes for array in geometry.function._data)
-
-
-def projection_cost(fit, years):
-    seconds = best(lambda: fit.project(1e5, years=years), 3)
-    tracemalloc.start()
-    fit.project(1e5, years=years)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak
-
-
-def scaling():
-    """Time and memory at ten times the size, as multiples of those at the usual size."""
-
-    def fitted(oldest):
-        model = hb.load_model().with_structure(oldest_age=oldest)
-        return hb.fit(steady(12), model, seed=1, retry=False, progress=False)
-
-    fit = fitted(25)
-    many = hb.Fit(
-        fit.tree.drop_nodes(["prior", "prior_predictive"]).isel(draw=np.tile(np.arange(1000), 10))
-    )
-    gradient, projection = gradient_cost(60, 25), projection_cost(fit, 15)
-    ratios = {
-        "gradient, years": np.divide(gradient_cost(600, 25), gradient),
-        "gradient, ages": np.divide(gradient_cost(60, 259), gradient),
-        "projection, years": np.divide(projection_cost(fit, 150), projection),
-        "projection, ages": np.divide(projection_cost(fitted(259), 15), projection),
-        "projection, draws": np.divide(projection_cost(many, 15), projection),
-    }
-    return pd.DataFrame(ratios, ["time", "memory"]).T
-
-
-def refits():
-    """4,000 replicates of DFO's R loop."""
-    fit = hb.classic.refit(dfo(2017), "dfo-r", seed=1, progress=False)
-    return pd.Series({key: fit.run[key] for key in ("replicates", "failed", "seconds")})
+def large_models(scratch):
+    """The state-space model; then dfo-2023 and the ensemble, against the first release's of it."""
+    both = [Release(first, scratch) for first in (True, False)]
+    cold = [each.run(f"{STATE_SPACE} --draws 10 --tune 10", stopwatch=True) for each in both]
+    warm = [each.run(STATE_SPACE) for each in both]
+    rows = {"seconds to the first draw, empty caches": [each["first draw"] for each in cold]}
+    rows |= {f"{name}, warm": [each[name] for each in warm] for name in warm[0].index}
+    rows["ESS a second"] = [each["ESS"] / each["sampling"] for each in warm]
+    dfo = both[1].run("fit nw-atlantic --model dfo-2023")
+    rows |= {f"dfo-2023, {name}": [warm[0][name], dfo[name]] for name in ("sampling", "GB")}
+    whole = both[1].run("assess nw-atlantic")
+    rows |= {f"nw-atlantic, {name}": [warm[0][name], whole[name]] for name in ("seconds", "GB")}
+    return beside(rows)
 
 
 if __name__ == "__main__":
-    every = (command, advice, refits, engines, scaling, seeds, state_space)
-    parts = {part.__name__: part for part in every}
+    parts = {part.__name__: part for part in (default_model, large_models)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=parts)
     warnings.simplefilter("ignore")
     for name in parser.parse_args().parts or parts:
-        before, table = pace(), parts[name]().round(3).to_string()
-        print(f"\n{name}: {parts[name].__doc__}\n{table}")
-        print(f"Yardstick: {before:.0f} ns before, {pace():.0f} ns after.", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            table = parts[name](folder)
+        print(f"\n{parts[name].__doc__}\n{table.round(2).to_string()}", flush=True)

@@ -13,7 +13,7 @@ import pandas as pd
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.dynamics import step
-from harpbayes.dynamics.arrays import Array, Scalar
+from harpbayes.dynamics.arrays import Scalar
 
 
 @cache

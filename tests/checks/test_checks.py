@@ -23,7 +23,10 @@ SHORT = {"chains": 2, "draws": 400, "retry": False}
 def test_a_sound_fit_fails_no_quick_check_and_each_draws_its_figure(fit_2013):
     found = fit_2013.check("dfo-2014")
     assert {name for name, check in found.items() if check.verdict != "pass"} <= {
-        "removals", "hindcast", "left_out_surveys", "persistence"
+        "removals",
+        "hindcast",
+        "left_out_surveys",
+        "persistence",
     }
     assert "1969, 1981" in found["removals"].sentence
     for check in found.values():
@@ -238,7 +241,9 @@ def test_calibration_passes_the_right_model_and_fails_a_wrong_prior():
 )
 def test_each_model_is_calibrated(shared, name, model, fits):
     stock = hb.load_stock(name)
-    found = checks.calibration(stock.until(2013) if "2017" in name else stock, model, fits=fits, seed=1)
+    found = checks.calibration(
+        stock.until(2013) if "2017" in name else stock, model, fits=fits, seed=1
+    )
     assert found.verdict != "fail", found.sentence
     if fits == 200:
         assert found.table["inside_95"].min() > 0.9
