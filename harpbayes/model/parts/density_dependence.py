@@ -1,12 +1,9 @@
 """Crowding, by Hammill and Stenson (2014): D = 1 - (N / K)^theta."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from harpbayes.model.parameter import Parameter
 from harpbayes.model.parts.part import Part, Terms, Years
-
-if TYPE_CHECKING:
-    pass
 
 
 class DensityDependence(Part):

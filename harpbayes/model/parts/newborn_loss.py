@@ -1,12 +1,9 @@
 """Pups that die between their birth and the survey."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from harpbayes.model.parameter import UNIT, Parameter
 from harpbayes.model.parts.part import Part, Terms, Years
-
-if TYPE_CHECKING:
-    pass
 
 
 class NewbornLoss(Part):
