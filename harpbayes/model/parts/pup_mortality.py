@@ -1,12 +1,9 @@
 """First-year mortality as a parameter of its own, not gamma times M."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from harpbayes.model.parameter import Parameter
 from harpbayes.model.parts.part import Part, Terms, Years
-
-if TYPE_CHECKING:
-    pass
 
 
 class PupMortality(Part):

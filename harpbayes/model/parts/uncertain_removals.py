@@ -1,12 +1,9 @@
 """Error in the catches, and in the seals that are struck and lost."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from harpbayes.model.parameter import Parameter
 from harpbayes.model.parts.part import Part, Terms, Years
-
-if TYPE_CHECKING:
-    pass
 
 
 class UncertainRemovals(Part):
