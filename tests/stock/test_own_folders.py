@@ -176,3 +176,11 @@ def test_files_named_in_stock_toml_are_beside_it_and_travel_with_it(template, tm
 def test_a_model_that_is_not_there_is_traced_to_stock_toml(template):
     (warning,) = hb.load_stock(write(template, stock__toml="model = 'grey.toml'")).warnings
     assert warning.startswith("stock.toml: the model 'grey.toml' is neither shipped nor beside")
+
+
+def test_counts_without_errors_take_a_stated_cv(template):
+    (template / "counts.csv").write_text("year,count\n2012,2000000\n")
+    assert "set = { cv = 0.15 }" in refusal(hb.load_stock, template)
+    lines = "[tables.counts]\nfile = 'counts.csv'\nset = { cv = 0.15 }"
+    (template / "stock.toml").write_text(lines)
+    assert hb.load_stock(template).counts["se"].tolist() == [300_000]
