@@ -71,10 +71,11 @@ def _require(draft: Draft, tables: dict[str, list[Row]], log: Log) -> None:
         if any(tables[name] for name in names) or log.incomplete.intersection(places):
             continue
         cures = (f"{name}, with the columns {', '.join(TABLES[name].kept)}" for name in names)
+        own = f" Or name your own file and its columns under [tables.{names[0]}] in stock.toml."
         log.refuse(
             places[0] if places else draft.origin,
             f"there are no {names[0]} rows. Add a table named {'; or '.join(cures)}."
-            + next((f" {draft.cures[name]}" for name in names if name in draft.cures), ""),
+            + next((f" {draft.cures[name]}" for name in names if name in draft.cures), own),
         )
     for name, other in (("fecundity", "maturity"), ("maturity", "fecundity")):
         lacking = not (tables[other] or tables["pregnancy"])

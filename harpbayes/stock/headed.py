@@ -7,7 +7,7 @@ from harpbayes.stock import columns, hints
 from harpbayes.stock.columns import Column
 from harpbayes.stock.grid import Grid, key
 from harpbayes.stock.log import Log, Row
-from harpbayes.stock.schema import ESTIMATES, TABLES
+from harpbayes.stock.schema import TABLES
 
 # A table that has its required columns is still not itself without one of these.
 _ONE_OF = {
@@ -63,8 +63,6 @@ def read(name: str, grid: Grid, log: Log) -> list[Row]:
         cure = f"Or, to keep your own headings, check and {hints.ADD}:{hints.guess(name, grid)}"
     if name in _ONE_OF and columns.has_columns(grid, wanted) and not holds(grid, name):
         what = f"no column is headed {' or '.join(_ONE_OF[name])}. Add one. {cure}"
-        if name in ESTIMATES:
-            what += "\n    # If the errors are unknown, state a CV for all: set = { cv = 0.15 }"
         log.unreadable(grid.place, what)
         return []
     rows = columns.read_table(grid, wanted, log, cure=cure)

@@ -9,17 +9,17 @@ from typing import Any
 from harpbayes.stock import columns, named
 from harpbayes.stock.grid import Grid, key
 from harpbayes.stock.log import Place
-from harpbayes.stock.schema import TABLES
+from harpbayes.stock.schema import ESTIMATES, TABLES
 
 ADD = "add these lines to the end of stock.toml (make that file if there is none)"
 _TITLES = {
-    "removals": r"remov|catch|harvest|kill|hunt|take|landing|prelev|captur|fangst",
+    "removals": r"remov|catch|harvest|kill|hunt|take|landing|shoot|shot|cull|bag|prelev|captur|fangst",
     "pregnancy": r"preg|repro|gesta",
     "counts": r"count|moult|molt|abund|haul",
     "surveys": r"pup|survey|releve|estim",
     "ice": r"^ice|ice(?!s)|glace",
 }
-_YOUNG = r"pup|yoy|young|jeune|petit|beater|whitecoat|age0"
+_YOUNG = r"pup|yoy|young|juv|jeune|petit|beater|whitecoat|age0"
 _NO_CATCH = r"tot|tac$|^tac|quota|share|prop|%|effort|vessel|boat|licen|price|value"
 # The headings of shares that are lost, where a table holds the shares that are not.
 LOSSES = r"mort|dead|death|die|drown|struck|los[st]|perte|perdu"
@@ -28,14 +28,14 @@ _HEADINGS = {
     "from_year": r"year|from|annee",
     "year": r"year|yr|season|annee|saison|^a+r$",
     "cv": r"cv",
-    "se": r"^s[ed]|s[ed]$|err|std",
+    "se": r"^s[ed](?!a|e)|(?<![aeiou])s[ed]$|err|std",
     "age": r"^age|age$",
     "source": r"source|fleet|hunt|fishery|area|region|sector|country|type",
     "pregnant": r"preg|gest|gravid",
     "examined": r"sampl|exam|^n|total",
     "rate": r"rate|prop",
     "pups": rf"{_YOUNG}|obs|est|prod|^n",
-    "count": r"count|total|obs|est|abund|^n",
+    "count": r"count|total|obs|est|abund|seen|seals|haul|^n",
     "survival": r"surv",
 }
 
@@ -86,10 +86,9 @@ def guess(table: str, grid: Grid) -> str:
     for name, words in _HEADINGS.items():
         if name not in wanted or name in known or (table, name) == ("removals", "pups"):
             continue
+        textual = wanted[name].kind == "text"
         fits = (c for c in left if re.search(words, key(c)))
-        if heading := next(
-            (c for c in fits if name != "source" or _is_text(grid, header, c)), None
-        ):
+        if heading := next((c for c in fits if _is_text(grid, header, c) == textual), None):
             chosen[name] = left.pop(left.index(heading))
     fixed: dict[str, Any] = {}
     if table == "removals":
@@ -101,15 +100,21 @@ def guess(table: str, grid: Grid) -> str:
         fixed = {} if "source" in known | chosen.keys() else {"source": "all"}
     for name, column in wanted.items():
         if column.required and name not in {*known, *chosen, *fixed}:
-            chosen[name] = left.pop(0) if len(left) == 1 else "?"
+            alike = [c for c in left if _is_text(grid, header, c) == (column.kind == "text")]
+            chosen[name] = left.pop(left.index(alike[0])) if len(alike) == 1 else "?"
     scaled = columns.unit_named(map(str, filter(None, header)))
-    return lines_like(table, grid.place, columns=chosen, set=fixed, multiplier=scaled and scaled[1])
+    found = lines_like(
+        table, grid.place, columns=chosen, set=fixed, multiplier=scaled and scaled[1]
+    )
+    if table in ESTIMATES and {"se", "cv"}.isdisjoint({*known, *chosen}):
+        found += "\n    # If the errors are unknown, state a CV for all: set = { cv = 0.15 }"
+    return found
 
 
 def _is_text(grid: Grid, header: list[Any], heading: str) -> bool:
     index = [str(cell) for cell in header].index(heading)
     below = [cells[index] for _, cells in grid.rows if index < len(cells) and cells is not header]
-    return not any(map(columns.is_number, below))
+    return not any(columns.is_number(str(cell).rstrip("+% ")) for cell in below)
 
 
 def published(folder: Path, files: Sequence[Path]) -> str:

@@ -118,7 +118,8 @@ def _parts_of_the_herd(name: str, rows: Rows, log: Log) -> None:
             log.refuse(
                 split[1].place,
                 f"{split[0]['year']} has a row for each {heading} ({', '.join(labels(split))}), "
-                f"but {what}. Add them up, or have that done by these lines in stock.toml:"
+                f"but {what}. Add them up, or have that done by these lines in stock.toml "
+                f"(only the last, if it has [tables.{name}] already):"
                 + lines_like(name, split[0].place, add_up=heading),
             )
             return

@@ -184,3 +184,8 @@ def test_counts_without_errors_take_a_stated_cv(template):
     lines = "[tables.counts]\nfile = 'counts.csv'\nset = { cv = 0.15 }"
     (template / "stock.toml").write_text(lines)
     assert hb.load_stock(template).counts["se"].tolist() == [300_000]
+
+
+def test_the_lines_never_take_a_column_of_names_for_the_numbers(template):
+    (template / "counts.csv").write_text("Yr,Observer,Seals seen\n2012,Ann,2000000\n")
+    assert 'columns = { count = "Seals seen" }' in refusal(hb.load_stock, template)
