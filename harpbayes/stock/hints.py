@@ -13,7 +13,7 @@ from harpbayes.stock.schema import ESTIMATES, TABLES
 
 ADD = "add these lines to the end of stock.toml (make that file if there is none)"
 _TITLES = {
-    "removals": r"remov|catch|harvest|kill|hunt|take|landing|shoot|shot|cull|bag|prelev|captur|fangst",
+    "removals": r"remov|catch|harvest|kill|hunt|take|landing|shoot|cull|prelev|captur|fangst",
     "pregnancy": r"preg|repro|gesta",
     "counts": r"count|moult|molt|abund|haul",
     "surveys": r"pup|survey|releve|estim",
