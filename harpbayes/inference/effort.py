@@ -15,7 +15,7 @@ _LARGE = 200
 _EASY_STEP = 0.35
 # The trial is the same for every seed. An easy posterior gives it an ESS of `_EASY_ESS` or more.
 _TRIAL: dict[str, Any] = {"seed": 0, "chains": 2, "tune": 80, "draws": 100}
-_EASY_ESS, _MOST_THIN = 50, 8
+_EASY_ESS, _MOST_THIN = 50, 4
 
 
 def _stricter(target_accept: float, times: float) -> float:
@@ -29,7 +29,7 @@ def choose(density: Density, spread: np.ndarray, options: Options, cores: int) -
 
     geometry, target, thin = density.geometry, options.target_accept, 1
     if geometry.size > _LARGE:
-        target, thin = _stricter(target, 2.5), 3 if density.inputs.spec.competing else 2
+        thin = 3 if density.inputs.spec.competing else 2
     elif density.tuning.pilot_step < _EASY_STEP:
         trial = nuts.run(
             geometry,

@@ -57,6 +57,7 @@ class Geometry:
         )
         self.levels = levels.moved(inputs.spec)
         self.loaded = "lambda" in layout.slices and "epsilon" in layout.slices
+        self.by_cohort = inputs.spec.competing and "pup_effect" in (rv.name for rv in self.effects)
         self.damped = np.zeros(len(inputs.years), bool)
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
         self._inputs, self._values = inputs, dict[str, Any]()
@@ -111,6 +112,8 @@ class Geometry:
                 values[rv.name], tau[rv.name], shift[rv.name], *prior
             )
             log_jacobian += log_spread
+        if self.by_cohort:
+            values["pup_effect"] = values["pup_effect"] + self._made_up(tracer(), tau["pup_effect"])
         weights = self._weights(tracer(), tau)
         if scale := self.anchored:
             log_width = (self._setting("widening", 0.0) * offset).sum()
@@ -155,6 +158,18 @@ class Geometry:
         """The model's node that steps the herd through the years."""
         nodes = applys_between([], [self.layout.model["numbers"]])
         return next(node for node in nodes if isinstance(node.op, Years))
+
+    def _made_up(self, tracer: Tracer, tau: Cells) -> Cells:
+        """What each year's effect on pups must make up for, by the share that the data fix."""
+        model, node = self.layout.model, self._years
+        without = tracer.given({model["pup_effect"]: np.zeros(tau.shape)})
+        herd = node.op.herd(list(map(without, node.inputs)))
+        older, hazard = (self._setting(name, 1.0, tau.shape) for name in ("older", "pup hazard"))
+        usual, on = (self._setting(name, 0.0, tau.shape) for name in ("pup pressure", "by cohort"))
+        known = on * tau * tracer(model["pup_sigma"]) ** 2
+        D = (tracer(model["phiS"]) * older) ** tracer(model["thetaS"])
+        pressure = levels.pup_pressure(herd.pup_hazard, herd.ice_hazard, D, hazard)
+        return known / (1 + known) * (usual - pressure)
 
     def _weights(self, tracer: Tracer, tau: dict[str, Any]) -> Any:
         """The share of each year's effect that the data fix, which is damped; and lambda."""

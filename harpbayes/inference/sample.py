@@ -45,31 +45,37 @@ def sample[P: Posterior](
         side_by_side = options.cores or min(options.chains, cores.count())
         settings = effort.choose(density, spread, options, side_by_side)
         seconds, notes = time.perf_counter() - began, []
+        chains, again = None, np.arange(options.chains)
         for stricter in (*_STRICTER, None):
-            total = options.chains * (settings["tune"] + options.draws * settings["thin"])
+            total = len(again) * (settings["tune"] + options.draws * settings["thin"])
             began = time.perf_counter()
             with progress.bar("Sampling", total, shown) as advance:
-                chains = nuts.run(
+                new = nuts.run(
                     geometry,
                     spread,
                     seed=int(rng.integers(2**63)),
                     on_progress=advance,
                     draws=options.draws,
-                    chains=options.chains,
+                    chains=len(again),
                     maxdepth=options.max_depth,
                     cores=side_by_side,
                     **settings,
                 )
             seconds += time.perf_counter() - began
+            chains = (
+                new if chains is None or len(again) == options.chains else chains.but(again, new)
+            )
             found = derived(geometry.values(chains.points))
             posterior = dataset(model, found["posterior"])
             free = [rv.name for rv in model.free_RVs]
             health = convergence.measure(
                 posterior, free, chains.statistics["diverging"], chains.energies
             )
-            faults = health.failures
+            faults, again = health.failures, np.arange(options.chains)
             if health.divergences and not faults:
-                faults = [f"{health.divergences} draws diverged"]
+                # The chains agree, so those that did not diverge are kept.
+                again = again[chains.statistics["diverging"].any(axis=1)]
+                faults = [f"{health.divergences} draws diverged in {len(again)} of the chains"]
             # With too few draws, no setting can reach the ESS that is needed.
             hopeless = options.draws * options.chains < 2 * convergence.MIN_ESS
             if not faults or stricter is None or hopeless or not options.retry:
@@ -82,6 +88,7 @@ def sample[P: Posterior](
             notes.append(f"Sampled again with stricter settings, because {' and '.join(faults)}.")
             progress.say(notes[-1], shown)
 
+    assert chains is not None
     predicted = derived.predict(found, rng)
     if added := [rv for rv in model.observed_RVs if rv.name not in predicted]:
         predicted |= draw_added(model, added, found["posterior"], rng)

@@ -12,6 +12,7 @@ from harpbayes.dynamics import step
 from harpbayes.inference import levels, nuts
 from harpbayes.inference.geometry import MOST_DIRECTIONS, Geometry
 from harpbayes.inference.graphs import Derived
+from harpbayes.model import vital
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parameter import POSITIVE
@@ -88,7 +89,7 @@ class Tuning:
             for _ in range(_ROUNDS):
                 point = self._round(point)
             point = self._pivot(point)
-        self._point = self._damp(point)
+        self._point = self._by_cohort(point) if geometry.by_cohort else self._damp(point)
         self._settings = geometry.settings
 
     @property
@@ -165,6 +166,22 @@ class Tuning:
         else:
             return point
         return _climb(geometry, point)
+
+    def _by_cohort(self, point: np.ndarray) -> np.ndarray:
+        """Measure the pups' hazards at the mode, about which their effects then move."""
+        geometry, given = self.geometry, self.inputs.spec.priors
+        found = self.derived(geometry.values(point), "posterior")["posterior"]
+        phi, theta = (np.asarray(found.get(n, given[n].value)) for n in ("phiS", "thetaS"))
+        older, ice = (
+            found["numbers"][:, 1:].sum(axis=1) / 1e6,
+            vital.hazard_of(found["ice_survival"]),
+        )
+        hazard = found["pup_mortality"] * np.exp((phi * older) ** theta) + ice
+        plain = found["pup_mortality"] / np.exp(found["pup_effect"])
+        pressure = levels.pup_pressure(plain, ice, (phi * older) ** theta, hazard)
+        geometry.set({"older": older, "pup hazard": hazard, "pup pressure": pressure})
+        geometry.set({"by cohort": np.ones(len(older))})
+        return self._round(point)
 
     def _damp(self, point: np.ndarray) -> np.ndarray:
         """Switch on the damping if the herd comes near K."""
