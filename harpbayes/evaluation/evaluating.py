@@ -137,6 +137,7 @@ def evaluate(
     ['2%']
     """
     size = _Size.parse({"replicates": replicates, "years": years, "verify": verify}, "evaluate")
+    trials = [trials] if isinstance(trials, Trial) else trials
     changes = {key: new for key, new in (("trials", trials), ("tune", tune)) if new is not None}
     chosen = load_strategies(strategies).replace(**changes)
     _check_size(chosen, size)

@@ -1,7 +1,7 @@
 """The data that a managed herd yields: its stock's tables, with rows for the simulated years."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -143,7 +143,10 @@ class Monitor:
         if "age_samples" in self.wanted:
             rows["age_samples"] = [self._ages(i, years, history.numbers)]
         tables = {name: _joined(name, self._real[name], new) for name, new in rows.items()}
-        return self.draws.stock.with_tables(self._real | tables, "as simulated")
+        stock = self.draws.stock
+        # Unless it is stated, the quota would pass to whichever hunt had come to be the largest.
+        stock = replace(stock, settings=stock.settings.replace(quota_source=stock.quota_source))
+        return stock.with_tables(self._real | tables, "as simulated")
 
     def _true(self, name: str, i: int, otherwise: float) -> float:
         """A parameter of replicate `i`, if its model has it."""

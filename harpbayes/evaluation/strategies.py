@@ -1,5 +1,6 @@
 """What a strategies file says: how to manage the herd, what may go wrong, and what to tune."""
 
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -351,6 +352,11 @@ class Strategies(display.Shown, Settings):
         """The base trial, and then those listed."""
         return (Trial(name=BASE), *self.trials)
 
+    def to_dict(self) -> dict[str, Any]:
+        """Its keys as plain values."""
+        keys = self.model_dump(mode="json", exclude_none=True, exclude={"strategies"})
+        return keys | {"strategies": [each.to_dict() for each in self.strategies]}
+
     def describe(self) -> list[str | pd.DataFrame]:
         """The sentences and tables that are printed."""
         keys = ["name", "rule", "assessment", "survey_interval", "survey_cv"]
@@ -388,6 +394,11 @@ def load_strategies(strategies: StrategiesLike = DEFAULT) -> Strategies:
         return Strategies(strategies=[strategies])
     if isinstance(strategies, Iterable) and not isinstance(strategies, str):
         return Strategies(strategies=list(strategies))
+    if not isinstance(strategies, str | os.PathLike):
+        raise InputError(
+            f"strategies: {repr(strategies)[:60]} will not do. Give a name, a file or a list of "
+            "Strategy. A function is given as Strategy(name=..., rule=function)."
+        )
     path = Path(find(strategies, bundled("data", "strategies"), "strategies file"))
     read = Strategies.read(path)
 

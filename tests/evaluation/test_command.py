@@ -27,6 +27,8 @@ def test_shipped_strategies_can_be_printed_and_read_back(run, tmp_path, name):
     assert f"{name}: " in run("strategies")[1]
     (tmp_path / "copy.toml").write_text(run("strategies", name)[1])
     assert hb.load_strategies(tmp_path / "copy.toml") == hb.load_strategies(name)
+    keys = hb.load_strategies(name).to_dict()
+    assert hb.evaluation.Strategies(**keys).to_dict() == keys
 
 
 @pytest.mark.parametrize(
