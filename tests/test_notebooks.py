@@ -1,17 +1,26 @@
 """Every notebook runs from top to bottom, and is kept with its output."""
 
+import re
+
 import nbclient
 import nbformat
 import pytest
 from conftest import ROOT
 
+# It fits the whole ensemble.
+SLOW = ("7-several-models",)
+NOTEBOOKS = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
+    for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
+]
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_notebook(request, path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code)
-    if any('"nw-atlantic-201' in cell.source for cell in code):
+    if any(re.search('"nw-atlantic("|-201)', cell.source) for cell in code):
         request.getfixturevalue("shared")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)

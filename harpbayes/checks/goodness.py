@@ -108,10 +108,11 @@ def posterior_predictive(fit: Posterior) -> Check:
     )
     if outcome != "pass":
         worst = min(p, key=lambda name: p[name])
-        sentence += f". The model does not reproduce the {worst}: allow for more error than stated"
+        advice = f"The model does not reproduce the {worst}: allow for more error than stated"
         if worst in ("surveys", "pregnancy samples"):
             own = rows[is_estimate(rows) == (worst == "surveys")]
-            sentence += f", and look first at {listed(own['observation'].head(3))}"
+            advice += f", and look first at {listed(own['observation'].head(3))}"
+        sentence = f"{advice}. {sentence}"
     return Check(
         "posterior_predictive",
         outcome,

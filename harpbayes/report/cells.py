@@ -8,7 +8,7 @@ from harpbayes.advice.answer import Advice
 from harpbayes.advice.chance import Chance, percent
 from harpbayes.presentation import display
 
-_FIGURE = r"(over |under |-)?[\d.,]+($|%| \()|$"
+_FIGURE = r"(over\s|under\s|-)?[\d.,]+($|%|\smillion| \()|$"
 
 
 def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
@@ -47,6 +47,17 @@ def cells(table: pd.DataFrame) -> dict[str, Any]:
         for name in table
     ]
     return {"heads": heads, "numeric": numeric, "rows": text.to_numpy().tolist()}
+
+
+def breaking_at_brackets(table: pd.DataFrame) -> pd.DataFrame:
+    """On a narrow page, a figure's bracket goes whole to the next line."""
+
+    def joined(cell: Any) -> Any:
+        if not isinstance(cell, str) or " (" not in cell:
+            return cell
+        return " (".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in cell.split(" ("))
+
+    return table.map(joined)
 
 
 def decisions(advice: Advice) -> list[dict[str, Any]]:

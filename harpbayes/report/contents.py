@@ -122,6 +122,16 @@ class Contents:
             f"{display.number(0.3 * advice.reference)}: 70% and 30% of {what}.",
         ]
 
+    def _surveys(self, member: str) -> str:
+        """In a word or two, how a member predicted its surveys."""
+        if record.predicts(self.fit.members[member]) is False:
+            return "FAILS"
+        hindcast = self.by_member.get(member, {}).get("hindcast")
+        if hindcast is None:
+            return "untested"
+        missed = hindcast.table.query("observed < lower or observed > upper")["year"]
+        return f"missed {display.years(missed)}" if len(missed) else "predicted"
+
     @cached_property
     def models(self) -> pd.DataFrame:
         """For an ensemble, each member's weight, herd, zone and advice, in words."""
@@ -131,12 +141,7 @@ class Contents:
             spread = (
                 "" if pd.isna(row.lower) else f" ({100 * row.lower:.0f} to {100 * row.upper:.0f})"
             )
-            verdict = {True: "predicted", False: "MISSED", None: "untested"}
-            cells = [
-                own.zone_name,
-                f"{own.advised:,.0f}",
-                verdict[record.predicts(own.forecast.fit)],
-            ]
+            cells = [own.zone_name, f"{own.advised:,.0f}", self._surveys(row.model)]
             herd = (
                 [seals(own.forecast.fit), *cells]
                 if row.converged

@@ -36,6 +36,7 @@ def _environment() -> jinja2.Environment:
         "percent": percent,
         "years": display.years,
         "cells": cells.cells,
+        "breaking_at_brackets": cells.breaking_at_brackets,
     }
     return environment
 

@@ -97,6 +97,22 @@ def test_each_advice_is_risked_under_each_model(pair):
         assert row.catch == advice.members.get(row.advice_of, advice).advised
 
 
+def test_an_ensembles_other_advice_lies_between_its_members(pair):
+    tables = pair.stock.tables
+    del tables["catch_at_age"]
+    rows = {"removals": tables["removals"].tail(1), "surveys": tables["surveys"].tail(1)}
+    tables |= {n: pd.concat([tables[n], row.assign(year=1991)]) for n, row in rows.items()}
+    newer = hb.load_stock(tables)
+    for figure in (
+        lambda fit: fit.triggers(newer).surveys["predicted"].item(),
+        lambda fit: fit.catch_options()["catch"][0],
+        lambda fit: fit.tac_table(pup_shares=[0.5], pregnancy=[5])["tac"].item(),
+        lambda fit: fit.pbr().removals,
+    ):
+        low, high = sorted(map(figure, pair.members.values()))
+        assert 0.98 * low <= figure(pair) <= 1.02 * high
+
+
 @pytest.mark.filterwarnings("ignore::harpbayes.ConvergenceWarning")
 def test_a_member_that_has_not_converged_gets_no_weight(bundled, tmp_path):
     failed = hb.fit(None, "exponential", **SHORT)
@@ -213,24 +229,29 @@ def test_a_refused_ensemble_leaves_no_folder(run, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::harpbayes.DataWarning", "ignore::harpbayes.ConvergenceWarning")
-@pytest.mark.parametrize("truth", [0, 1])
-def test_the_true_model_gains_weight_as_surveys_are_added(truth):
-    """Two herds whose fixed mortalities differ, surveyed 4, 16 and 32 times."""
-    base = hb.load_model("exponential")
-    models = {f"M = {M}": base.with_parameters(M=M) for M in (0.05, 0.075)}
-    stock, weights = hb.load_stock(), {}
-    for count in (4, 16, 32):
-        years = np.linspace(1958, 1990, count).round()
-        surveys = pd.DataFrame({"year": years, "pups": 5e5, "se": 5e4})
-        design = stock.with_tables({"surveys": surveys}, "more surveys")
-        found = []
-        for seed in range(4):
-            made = hb.simulate(design, list(models.values())[truth], seed=seed).stock
-            here = hb.checks.Study(workers=0, progress=False)
-            mixed = hb.fit(made, models, seed=seed, draws=400, study=here, progress=False)
-            found.append(mixed.weights["weight"][truth])
+@pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
+def test_the_true_model_gains_weight_as_surveys_are_added():
+    """Two models whose herds grow at different rates, each the truth of two stocks."""
+    years = np.arange(1981, 2021)
+    base = hb.load_model("exponential").replace(
+        structure={"pregnancy": "rates", "start": "stable", "oldest_age": 10},
+        parameters={"N_start": hb.Prior(prior="normal", mean=1e6, sd=2e5), "M": 0.1, "gamma": 3},
+    )
+    models = {f"M = {M}": base.with_parameters(M=M) for M in (0.1, 0.105)}
+    tables = {
+        "removals": pd.DataFrame({"year": years, "source": "hunt", "pups": 1000, "older": 100}),
+        "pregnancy": pd.DataFrame({"year": years, "age": 5, "examined": 50, "rate": 0.5}),
+    }
+    weights = {}
+    for count in (4, 16, 40):
+        surveyed = np.linspace(1981, 2020, count).round()
+        surveys = pd.DataFrame({"year": surveyed, "pups": 2e5, "se": 1e4})
+        design, found = hb.load_stock(tables | {"surveys": surveys}), []
+        for seed, truth in enumerate([*models] * 2):
+            made = hb.simulate(design, models[truth], seed=seed).stock
+            fits = {n: hb.fit(made, m, seed=seed, progress=False) for n, m in models.items()}
+            mixed = hb.fit(made, fits, seed=seed, progress=False)
+            found.append(mixed.weights.set_index("model")["weight"][truth])
         weights[count] = np.mean(found)
+    assert 0.5 < weights[4] < weights[16] < weights[40] > 0.75, weights
     print(weights)
-    assert 0.5 < weights[4] < weights[32]
-    assert weights[16] < weights[32] > 0.7
