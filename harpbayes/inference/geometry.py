@@ -5,13 +5,15 @@
    sampler does not move the starting size itself. It moves the distance from the size which,
    given all other parameters, leads to the right number of mothers in the survey years. That is a
    shear, so its Jacobian is 1, and it makes the ridge straight. The distance is measured in
-   the ridge's local width, taken as log-linear in the other parameters.
+   the ridge's local width. That is taken as log-linear in the other parameters or, where crowding
+   changes it greatly, is found by solving for each of the ridge's edges.
 2. Centring by the data. Random effects with a prior precision Q, of which the data hold a further
    precision tau, are moved in units of their conditional spread, (Q + tau)^(-1/2), about their
    conditional mean. Rich years are thus centred and empty ones non-centred, whatever the SD and
    the autocorrelation are.
 3. Bends. A parameter with a wall on one side and a long tail on the other, as K has on thin data,
-   is moved in steps that shorten toward the wall.
+   is moved in steps that shorten toward the wall. One with a normal prior that is cut off at zero
+   is moved in even steps, in which its trade-offs with others are straight.
 4. Crowding. When theta is free, the data fix (N / K)^theta at the herd's usual size far better
    than K, so log(K / N) is moved in units of 1 / theta. With competing hazards, see levels.py.
 5. Damping. Near K, one year's births crowd the next year's pregnancy so strongly that the yearly
@@ -38,9 +40,13 @@ from harpbayes.model import rough
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import SCALES
+from harpbayes.model.parameter import POSITIVE
 
 # A fixed number, so that a gradient's cost grows only in step with the years.
 MOST_DIRECTIONS = 48
+# With fewer unknowns than this, a second solve costs little. The two aim so many SDs apart.
+_SMALL, _BRACKET = 100, 1.5
+_SHARPNESS = 6.0
 
 
 class Geometry:
@@ -62,14 +68,17 @@ class Geometry:
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
         self._inputs, self._values = inputs, dict[str, Any]()
         self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
-        # What the kernels read: each year's usual D, and then the anchor's aim.
-        self._fixed = np.ones(len(inputs.years) * (1 + len(inputs.ages)) + 5)
-        self._usual_D, self._aim = np.split(self._fixed, [len(inputs.years)])
+        self.bracketed = self.size < _SMALL
+        # What the kernels read: each year's usual D, and then the anchor's aim. The second row
+        # aims lower, and the third higher.
+        self._fixed = np.ones((3, len(inputs.years) * (1 + len(inputs.ages)) + 5))
+        self._usual_D, self._aims = np.split(self._fixed, [len(inputs.years)], axis=1)
+        self._rows = list(self._fixed)
         self._record()
 
     def damp(self, usual_D: np.ndarray, years: np.ndarray) -> None:
-        """Switch on the damping in the chosen years, about these values of D."""
-        self.damped, self._usual_D[:] = years, usual_D
+        """For a crowded herd: bracket the anchor, and damp the chosen years about these D."""
+        self.damped, self._usual_D[:], self.bracketed = years, usual_D, True
         self._record()
 
     def _record(self) -> None:
@@ -91,6 +100,13 @@ class Geometry:
             layout.give(fresh, values)
             return fresh
 
+        for name, prior in inputs.spec.priors.items():
+            positive = inputs.spec.parameter(name).limits == POSITIVE and name != self.anchored
+            if prior.prior == "normal" and positive and name not in self.levels:
+                values[name], log_slope = _evenly(
+                    values[name], layout.usual[layout.slices[name]][0]
+                )
+                log_jacobian += log_slope.sum()
         usual_herd = self._setting("usual herd", rough.sizes(inputs.stock)["largest herd"] / 2, ())
         if self.pivoted:
             usual_theta, on = (
@@ -116,10 +132,9 @@ class Geometry:
             values["pup_effect"] = values["pup_effect"] + self._made_up(tracer(), tau["pup_effect"])
         weights = self._weights(tracer(), tau)
         if scale := self.anchored:
-            log_width = (self._setting("widening", 0.0) * offset).sum()
-            values[scale] = self._anchor(tracer(), scale, weights) + values[scale] * np.exp(
-                log_width
-            )
+            middle, log_width = self._anchor(tracer(), scale, weights)
+            log_width = log_width + (self._setting("widening", 0.0) * offset).sum()
+            values[scale] = middle + values[scale] * np.exp(log_width)
             log_jacobian += log_width
         if self.damped.any():
             values["epsilon"] = values["epsilon"] + self._damping(tracer(), weights)
@@ -175,19 +190,19 @@ class Geometry:
         """The share of each year's effect that the data fix, which is damped; and lambda."""
         model = self.layout.model
         if not self.damped.any():
-            return np.zeros(len(self._usual_D) + 1)
+            return np.zeros(len(self.damped) + 1)
         known = self.damped * tau["epsilon"] * tracer(model["sigma"]) ** 2
         loading = tracer(model["lambda"]) if "lambda" in model.named_vars else 1.0
         return self._tape.join([known / (1 + known), loading])
 
     def _damping(self, tracer: Tracer, weights: Cells) -> Cells:
         """What each year's effect is moved by."""
-        node, years = self._years, len(self._usual_D)
+        node, years = self._years, len(self.damped)
         herd = node.op.herd(list(map(tracer, node.inputs)))
         packed = self._tape.join([tracer.pack(herd, node.op.by_age), weights])
         outputs = packed.size + herd.pregnancy.size + years * len(herd.start)
         sizes = fused.sizes(herd, node.op.by_age, packed.size, outputs)
-        return self._tape.call(damping.shifts, packed, outputs, sizes, self._fixed)[:years]
+        return self._tape.call(damping.shifts, packed, outputs, sizes, self._rows[0])[:years]
 
     def _bend(self, offset: Cells) -> tuple[Cells, Any]:
         bend = self._setting("bend", 0.0, offset.shape)
@@ -203,8 +218,8 @@ class Geometry:
         circular = self.anchored and model[self.anchored] in set(ancestors([mean, *spread]))
         return not circular and not set(model.free_RVs).isdisjoint(ancestors(spread))
 
-    def _anchor(self, tracer: Tracer, name: str, weights: Any) -> Any:
-        """The unconstrained starting size that meets the aim."""
+    def _anchor(self, tracer: Tracer, name: str, weights: Any) -> tuple[Any, Any]:
+        """The unconstrained starting size that meets the aim, and the ridge's log width."""
         tape, node, scale = self._tape, self._years, self.layout.model[name]
 
         def given(size: Any, graphs: list[Any]) -> list[Any]:
@@ -216,20 +231,30 @@ class Geometry:
         herd = node.op.herd([start, *others])
         packed = tape.join([tracer.pack(herd, node.op.by_age), weights, slope])
         sizes = fused.sizes(herd, node.op.by_age, packed.size, packed.size + 1)
-        size = np.exp(tape.call(anchor.solve, packed, packed.size + 1, sizes, self._fixed)[0])
         low, high = self._inputs.spec.priors[name].span() or (0.0, np.inf)
-        if np.isfinite(high):
-            # Inside a bounded prior, without a corner.
-            edge = 0.02 * (high - low)
-            above = [tape.apply(machine.SOFTPLUS, (size - end) / edge) for end in (low, high)]
-            size = low + edge * np.minimum(np.maximum(above[0] - above[1], 1e-3), 50 - 1e-3)
-        return self.layout.unconstrained(tracer, name, size)
+
+        def solved(row: int) -> Any:
+            log_size = tape.call(anchor.solve, packed, packed.size + 1, sizes, self._rows[row])[0]
+            size = np.exp(log_size)
+            if np.isfinite(high):
+                # Inside a bounded prior, without a corner.
+                edge = 0.02 * (high - low)
+                above = [tape.apply(machine.SOFTPLUS, (size - end) / edge) for end in (low, high)]
+                size = low + edge * np.minimum(np.maximum(above[0] - above[1], 1e-3), 50 - 1e-3)
+            return self.layout.unconstrained(tracer, name, size)
+
+        if not self.bracketed or np.isfinite(high):
+            return solved(0), 0.0
+        lower, upper = solved(1), solved(2)
+        return (lower + upper) / 2, np.log(np.maximum(upper - lower, 1e-6))
 
     def set(self, settings: dict[str, Any]) -> None:
         """By name. "aim" is that of `anchor.solve`, and "rotation" is directions and stretches."""
         for name, value in settings.items():
             if name == "aim":
-                self._aim[: len(value)] = value
+                self._aims[:, : len(value)] = value
+                # The aim's own SD is the square root of its slope.
+                self._aims[:, 0] += np.array([0, -_BRACKET, _BRACKET]) * np.sqrt(value[3])
             elif name == "rotation":
                 directions, stretch = value
                 both = np.r_[(directions * stretch).ravel(), directions.T.ravel()]
@@ -258,6 +283,13 @@ class Geometry:
         """The model's own unconstrained values at [..., coordinate]."""
         flat = self.function.rows(points.reshape(-1, self.size), 2 * self.size)[1]
         return flat[:, self.size :].reshape(points.shape)
+
+
+def _evenly(log_value: Cells, usual: float) -> tuple[Cells, Any]:
+    """Steps that are even in the value, not in its logarithm, until it nears zero."""
+    sharp = _SHARPNESS * (1 + log_value - usual)
+    above, below = (sharp.tape.apply(machine.SOFTPLUS, sign * sharp) for sign in (1, -1))
+    return usual + np.log(above / _SHARPNESS), np.log(_SHARPNESS / above) - below
 
 
 def _centred(z: Cells, tau: Cells, shift: Cells, mean: Any, sd: Any) -> tuple[Cells, Any]:

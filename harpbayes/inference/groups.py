@@ -23,11 +23,17 @@ def dataset(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: tuple = SAM
         rank = values.ndim - len(lead)
         stated = [*model.named_vars_to_dims.get(name, ()), *[None] * rank][:rank]
         dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(stated)]
-        kept = storage.rounded(values) if lead else values
-        variables[name] = ((*lead, *dims), np.ascontiguousarray(kept).reshape(values.shape))
+        variables[name] = ((*lead, *dims), np.ascontiguousarray(values).reshape(values.shape))
         for dim, length in zip((*lead, *dims), values.shape, strict=True):
             coords[dim] = np.asarray(model.coords.get(dim) or range(length))
     return xr.Dataset(variables, coords)
+
+
+def draws(
+    model: pm.Model, arrays: Mapping[str, np.ndarray], bits: int = storage.FINE
+) -> xr.Dataset:
+    """A group of draws, rounded for storing."""
+    return dataset(model, {name: storage.rounded(each, bits) for name, each in arrays.items()})
 
 
 def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
@@ -55,8 +61,10 @@ def prior_groups(
     except NotImplementedError:  # an improper prior in an extended model
         return {}
     return {
-        "prior": dataset(layout.model, {name: found["posterior"][name] for name in kept}),
-        "prior_predictive": dataset(layout.model, derived.predict(found, rng)),
+        "prior": draws(
+            layout.model, {name: found["posterior"][name] for name in kept}, storage.COARSE
+        ),
+        "prior_predictive": draws(layout.model, derived.predict(found, rng), storage.COARSE),
     }
 
 

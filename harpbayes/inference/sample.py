@@ -10,9 +10,10 @@ from harpbayes.base import cores, progress
 from harpbayes.base.errors import ConvergenceWarning, InputError
 from harpbayes.inference import convergence, effort, nuts
 from harpbayes.inference.density import prepare
-from harpbayes.inference.groups import data_groups, dataset, draw_added, prior_groups
+from harpbayes.inference.groups import data_groups, dataset, draw_added, draws, prior_groups
 from harpbayes.inference.options import Options
 from harpbayes.inference.posterior import Posterior
+from harpbayes.inference.storage import COARSE
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 
@@ -66,7 +67,7 @@ def sample[P: Posterior](
                 new if chains is None or len(again) == options.chains else chains.but(again, new)
             )
             found = derived(geometry.values(chains.points))
-            posterior = dataset(model, found["posterior"])
+            posterior = draws(model, found["posterior"])
             free = [rv.name for rv in model.free_RVs]
             health = convergence.measure(
                 posterior, free, chains.statistics["diverging"], chains.energies
@@ -96,9 +97,9 @@ def sample[P: Posterior](
         "posterior": posterior,
         "sample_stats": dataset(model, chains.statistics),
         "sampler_moves": dataset(model, {"energy": chains.energies}, ("chain", "move")),
-        "log_likelihood": dataset(model, found["log_likelihood"]),
-        "log_prior": dataset(model, found["log_prior"]),
-        "posterior_predictive": dataset(model, predicted),
+        "log_likelihood": draws(model, found["log_likelihood"]),
+        "log_prior": draws(model, found["log_prior"], COARSE),
+        "posterior_predictive": draws(model, predicted, COARSE),
         **data_groups(model),
     }
     if with_prior:

@@ -12,16 +12,23 @@ import xarray as xr
 # Smaller arrays gain less than their chunks cost.
 _LARGE = 2_000
 _CHUNK = 30_000
+# Binary digits: of single precision, of the posterior (about 7 decimal ones), and of predictions.
+_SINGLE, FINE, COARSE = 24, 23, 16
 _writing = threading.Lock()
 
 
-def rounded(values: np.ndarray) -> np.ndarray:
-    """Draws cut to seven digits, which halves their file. Monte Carlo error is far larger."""
+def rounded(values: np.ndarray, bits: int) -> np.ndarray:
+    """Draws cut to so many binary digits, which shrinks their file and is far inside their error."""
     if values.dtype != "float64":
         return values
     with np.errstate(over="ignore"):
-        short = values.astype("float32")
-    return short.astype("float64") if np.isfinite(short).all() else values
+        short = np.array(values, "float32", order="C")
+    if not np.isfinite(short).all():
+        return values
+    spare, digits = _SINGLE - bits, short.view("uint32")
+    digits += 1 << spare >> 1
+    digits &= np.uint32(2**32 - 2**spare)
+    return short.astype("float64")
 
 
 def _encoding(variable: xr.DataArray) -> dict[str, Any]:

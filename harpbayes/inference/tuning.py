@@ -193,7 +193,7 @@ class Tuning:
         D = step.crowding(np.r_[found["population"][:1], found["population"][:-1]], 1 / K, theta)
         # Before the first survey the herd is too uncertain to have a usual D.
         crowded = (D < _CROWDED) & (np.arange(len(D)) > self.rows.min())
-        if not crowded.any():
+        if D.min() > _CROWDED:
             return point
         geometry.damp(D, crowded)
         for _ in range(_ROUNDS - 1):

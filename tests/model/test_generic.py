@@ -15,7 +15,8 @@ YEARS = np.arange(1990, 2021)
 
 def herd(times=1, *, surveys=True, counts=True, **settings):
     """A made-up herd of about 600 seals, which grows by 3% a year."""
-    tables = {"removals": pd.DataFrame({"year": YEARS, "pups": 6 * times, "older": 3 * times})}
+    hunt = {"year": YEARS, "source": "all", "pups": 6 * times, "older": 3 * times}
+    tables = {"removals": pd.DataFrame(hunt)}
     size = pd.Series(times * 400 * 1.03 ** (YEARS - 1990), YEARS)
     if surveys:
         pups = (size[[1995, 2003, 2011, 2019]] * [0.2, 0.22, 0.19, 0.21]).rename("pups")

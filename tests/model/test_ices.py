@@ -31,8 +31,9 @@ def test_the_three_catch_options(shared, hooded):
     assert np.median(older[:, -1] / older[:, 0]) == pytest.approx(1, abs=0.01)
     assert fit.project(options["N70"]).table()["p_N70"].iloc[-1] == pytest.approx(0.8, abs=0.02)
     assert options["PBR"] == pytest.approx(0.03 * fit.pbr().n_min, abs=1)
-    assert (fit.advise().basis, hooded.advise().basis) == ("PBR", "closure")
-    assert "PBR allows more than the model would" in str(fit.advise())
+    assert (fit.advise().basis, hooded.advise().basis) == ("recovery", "closure")
+    # The stock is data poor, so it gets the smaller of PBR and the model's catch.
+    assert fit.advise().advised < options["PBR"]
     assert not fit.stock.warnings
 
 

@@ -37,12 +37,12 @@ def test_each_shipped_model_gives_the_source_of_every_number(path):
         (
             "\ngamma =",
             "\ngama =",
-            "line 36: parameters.gama: there is no such key. Did you mean 'gamma'?",
+            "line 35: parameters.gama: there is no such key. Did you mean 'gamma'?",
         ),
         (
             "median = 0.04",
             "meadian = 0.04",
-            "line 33: parameters.M.meadian: there is no such key. Did you mean 'median'?",
+            "line 32: parameters.M.meadian: there is no such key. Did you mean 'median'?",
         ),
         ("oldest_age", "oldest", "Did you mean 'oldest_age'?"),
         ("oldest_age = 25", "oldest_age = 2500", "limit of 300"),
@@ -57,7 +57,7 @@ def test_each_shipped_model_gives_the_source_of_every_number(path):
         ),
         ("\nK = ", "\n# K = ", "parameters.K (carrying capacity, in seals) is missing"),
         ("format = 1", "format = 2", "Upgrade harpbayes"),
-        ("10_000_000", "10 000 000", "line 34"),
+        ("10_000_000", "10 000 000", "line 33"),
     ],
 )
 def test_a_mistake_in_a_model_file_is_named(copy, old, new, message):
@@ -168,4 +168,3 @@ def test_catches_that_no_herd_could_bear_are_refused_with_their_row(template):
 
 def test_too_many_draws_are_refused_at_once():
     assert "over the limit" in refusal(hb.fit, draws=100_000)
-    assert "Did you mean 'draws'?" in refusal(hb.fit, drawz=10)

@@ -110,7 +110,7 @@ def test_projected_pup_effects_go_on_from_the_last_fitted_year(state_space):
 
 def test_ice_and_climate_scenarios(state_space):
     def end(**change):
-        return flat(state_space.project(0, "dfo-2014", **change).draws["population"])[:, 5]
+        return flat(state_space.project(0, "recent", **change).draws["population"])[:, 5]
 
     assert end(ice_anomaly_shift=-0.2).mean() < end().mean() < end(ice_anomaly_shift=0.2).mean()
     harm = state_space.values("climate_pups")
