@@ -102,7 +102,7 @@ class Geometry:
 
         for name, prior in inputs.spec.priors.items():
             positive = inputs.spec.parameter(name).limits == POSITIVE and name != self.anchored
-            if prior.prior == "normal" and positive and name not in self.levels:
+            if prior.prior in ("normal", "halfnormal") and positive and name not in self.levels:
                 values[name], log_slope = _evenly(
                     values[name], layout.usual[layout.slices[name]][0]
                 )

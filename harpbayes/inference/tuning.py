@@ -128,8 +128,6 @@ class Tuning:
         if weights:
             geometry.set({f"weight of {name}": each for name, each in weights.items()})
             point = self._round(point)
-        if geometry.loaded:
-            self._load(point)
         hessian = _differences(geometry, point)[0]
         if geometry.anchored:
             self._widen(point, hessian)
@@ -151,6 +149,8 @@ class Tuning:
             self._anchor_at(geometry.values(point))
             point[self.slices[geometry.anchored]] = 0.0
         point = _climb(geometry, point)
+        if geometry.loaded:
+            self._load(point)
         return _climb(geometry, self._centred(point)) if geometry.effects else point
 
     def _pivot(self, point: np.ndarray) -> np.ndarray:
@@ -293,6 +293,13 @@ class Tuning:
             for each in (examined * rate * (1 - rate), samples["pregnant"] - examined * rate)
         )
         shift = slope + tau * loading * effects
+        # What is known of the effects is restated for this lambda, so that the point stays put.
+        old, at = geometry.settings, self.slices["epsilon"]
+        known = {name: old[name].copy() for name in ("tau", "shift")}
+        more = (loading**2 - old["usual lambda"] ** 2) * old["young tau"]
+        known["tau"][at] = np.maximum(known["tau"][at] + more, 0)
+        known["shift"][at] += (loading - old["usual lambda"]) * old["young shift"]
+        geometry.set(known)
         geometry.set({"usual lambda": loading, "young tau": tau, "young shift": shift})
 
     def _widen(self, point: np.ndarray, hessian: np.ndarray) -> None:
