@@ -5,8 +5,8 @@
    sampler does not move the starting size itself. It moves the distance from the size which,
    given all other parameters, leads to the right number of mothers in the survey years. That is a
    shear, so its Jacobian is 1, and it makes the ridge straight. The distance is measured in
-   the ridge's local width. That is taken as log-linear in the other parameters or, where crowding
-   changes it greatly, is found by solving for each of the ridge's edges.
+   the ridge's local width. That is taken as log-linear in the other parameters or, in a small
+   model, is found by solving for each of the ridge's edges.
 2. Centring by the data. Random effects with a prior precision Q, of which the data hold a further
    precision tau, are moved in units of their conditional spread, (Q + tau)^(-1/2), about their
    conditional mean. Rich years are thus centred and empty ones non-centred, whatever the SD and
@@ -44,8 +44,8 @@ from harpbayes.model.parameter import POSITIVE
 
 # A fixed number, so that a gradient's cost grows only in step with the years.
 MOST_DIRECTIONS = 48
-# With fewer unknowns than this, a second solve costs little. The two aim so many SDs apart.
-_SMALL, _BRACKET = 100, 1.5
+# The ridge's edges lie so many SDs from its middle.
+_BRACKET = 1.5
 _SHARPNESS = 6.0
 
 
@@ -68,7 +68,7 @@ class Geometry:
         self.singles = sum(rv.ndim == 0 for rv in layout.variables)
         self._inputs, self._values = inputs, dict[str, Any]()
         self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
-        self.bracketed = self.size < _SMALL
+        self.bracketed = False
         # What the kernels read: each year's usual D, and then the anchor's aim. The second row
         # aims lower, and the third higher.
         self._fixed = np.ones((3, len(inputs.years) * (1 + len(inputs.ages)) + 5))
@@ -76,9 +76,14 @@ class Geometry:
         self._rows = list(self._fixed)
         self._record()
 
+    def bracket(self) -> None:
+        """Find the ridge's width by solving for each of its edges."""
+        self.bracketed = True
+        self._record()
+
     def damp(self, usual_D: np.ndarray, years: np.ndarray) -> None:
-        """For a crowded herd: bracket the anchor, and damp the chosen years about these D."""
-        self.damped, self._usual_D[:], self.bracketed = years, usual_D, True
+        """Switch on the damping in the chosen years, about these values of D."""
+        self.damped, self._usual_D[:] = years, usual_D
         self._record()
 
     def _record(self) -> None:

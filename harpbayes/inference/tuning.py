@@ -28,6 +28,8 @@ _FALL = 12.5
 _INFORMATION = 0.8
 # The damping pays for itself once D has fallen below this, at about four-fifths of K.
 _CROWDED = 0.4
+# With fewer unknowns than this, a second solve in each gradient costs little.
+_SMALL = 100
 # A very short run, which is the same for every seed.
 _PILOT: dict[str, Any] = {
     "seed": 0, "chains": 2, "tune": 50, "draws": 5, "thin": 6, "maxdepth": 6, "target_accept": 0.8,
@@ -89,7 +91,8 @@ class Tuning:
             for _ in range(_ROUNDS):
                 point = self._round(point)
             point = self._pivot(point)
-        self._point = self._by_cohort(point) if geometry.by_cohort else self._damp(point)
+        point = self._by_cohort(point) if geometry.by_cohort else self._damp(point)
+        self._point = self._bracket(point)
         self._settings = geometry.settings
 
     @property
@@ -183,6 +186,17 @@ class Tuning:
         geometry.set({"by cohort": np.ones(len(older))})
         return self._round(point)
 
+    def _bracket(self, point: np.ndarray) -> np.ndarray:
+        """Only for a herd that starts well below K. A crowded one has no ridge to measure."""
+        geometry, spec = self.geometry, self.inputs.spec
+        if not (geometry.anchored and spec.parts.density_dependence) or geometry.size >= _SMALL:
+            return point
+        found = self.derived(geometry.values(point), "posterior")["posterior"]
+        if found["population"][0] > found.get("K", spec.priors["K"].value) / 2:
+            return point
+        geometry.bracket()
+        return self._round(point)
+
     def _damp(self, point: np.ndarray) -> np.ndarray:
         """Switch on the damping if the herd comes near K."""
         geometry, spec = self.geometry, self.inputs.spec
@@ -193,7 +207,7 @@ class Tuning:
         D = step.crowding(np.r_[found["population"][:1], found["population"][:-1]], 1 / K, theta)
         # Before the first survey the herd is too uncertain to have a usual D.
         crowded = (D < _CROWDED) & (np.arange(len(D)) > self.rows.min())
-        if D.min() > _CROWDED:
+        if not crowded.any():
             return point
         geometry.damp(D, crowded)
         for _ in range(_ROUNDS - 1):
