@@ -353,7 +353,12 @@ class Strategies(display.Shown, Settings):
         return (Trial(name=BASE), *self.trials)
 
     def to_dict(self) -> dict[str, Any]:
-        """Its keys as plain values."""
+        """Its keys as plain values.
+
+        Returns
+        -------
+        dict
+        """
         keys = self.model_dump(mode="json", exclude_none=True, exclude={"strategies"})
         return keys | {"strategies": [each.to_dict() for each in self.strategies]}
 
