@@ -145,6 +145,8 @@ def commands(parser=None, name="harpbayes"):
 if __name__ == "__main__":
     for path, value in sorted(public().items()):
         words = arguments(value)
-        print(path if words is None else f"{path}({', '.join(words)})")
+        # A class with private arguments is made only by the package.
+        hidden = words is None or any(word.startswith("_") for word in words)
+        print(path if hidden else f"{path}({', '.join(words)})")
     for name, words in commands().items():
         print(f"{name}: {' '.join(words)}".strip())

@@ -15,6 +15,7 @@ import harpbayes as hb
 
 FORMAT_1, RELEASED = ROOT / "tests" / "format-1", ROOT / "tests" / "released"
 FITS = [FORMAT_1 / "fit.nc", *sorted(RELEASED.rglob("*.nc"))]
+LOADERS = {"models": hb.load_model, "plans": hb.load_plans, "strategies": hb.load_strategies}
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 
 
@@ -78,9 +79,19 @@ def test_a_results_folder_is_known_as_ours_and_keeps_its_keys_and_columns(run, t
 
 @pytest.mark.parametrize(
     "path",
-    [*sorted(RELEASED.rglob("models/*.toml")), *sorted(RELEASED.rglob("plans/*.toml"))],
+    [path for kind in LOADERS for path in sorted(RELEASED.rglob(f"{kind}/*.toml"))],
     ids=lambda path: path.stem,
 )
 def test_a_copy_of_a_shipped_file_keeps_every_key_that_it_states(path):
-    load = hb.load_model if path.parent.name == "models" else hb.load_plans
+    load = LOADERS[path.parent.name]
     assert keys(tomllib.loads(path.read_text(encoding="utf-8"))) <= keys(load(path).to_dict())
+
+
+def test_an_ensemble_and_its_own_folder_are_as_they_were():
+    folder = RELEASED / "0.2"
+    ensemble, expected = hb.load_fit(folder / "ensemble.nc"), stored("0.2/ensemble.json")
+    assert ensemble.stock.to_dict()["tables"] == hb.load_stock(folder).to_dict()["tables"]
+    assert list(ensemble.members) == ["dfo-2023", "generic"]
+    for name, fit in {"ensemble": ensemble, **ensemble.members}.items():
+        projected = fit.project(50_000, folder / "plans" / "dfo-2025.toml", years=5).table()
+        assert projected["mean"].tolist() == pytest.approx(expected[name])
