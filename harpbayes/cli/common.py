@@ -23,9 +23,13 @@ if TYPE_CHECKING:
 NOT_CONVERGED = 3
 
 
+def line_width() -> int:
+    return min(shutil.get_terminal_size((100, 24)).columns, 120)
+
+
 def say(*parts: Any, digits: int = 4) -> None:
     """Print sentences wrapped to the terminal, tables, and values that describe themselves."""
-    width = min(shutil.get_terminal_size((100, 24)).columns, 120)
+    width = line_width()
     for part in parts:
         if isinstance(part, display.Shown):
             say(*part.describe(), digits=digits)

@@ -24,7 +24,7 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import atomic
 from harpbayes.base.settings import suggest
 from harpbayes.cli.checking import Checks, Steps, plans_of, rivals, run_checks, study_of
-from harpbayes.cli.common import check_writable, finish, fit_at, given, say, stock_of
+from harpbayes.cli.common import check_writable, finish, fit_at, given, line_width, say, stock_of
 from harpbayes.cli.parser import SAMPLER
 from harpbayes.inference.options import new_seed
 from harpbayes.inference.posterior import by_year
@@ -184,7 +184,7 @@ def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | No
         run.outputs.files["fit.nc"] = partial(Path.write_bytes, data=file)
     # A closed pipe must not cost the fit either.
     with run.steps.attempt("The first page"), contextlib.suppress(BrokenPipeError):
-        say(*(contents.first_page() if contents else [run.fit]))
+        say(*(contents.first_page(line_width()) if contents else [run.fit]))
         if contents and contents.advice.catch_options is not None:
             say(contents.advice.catch_options.drop(columns=["mcse", "attainable"]))
         for part in filter(None, (schedule, triggers)):

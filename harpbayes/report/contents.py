@@ -21,8 +21,8 @@ from harpbayes.report import trust
 _SCHEDULE_YEARS = 3
 # A chance of reaching the Critical Zone that belongs beside the advice.
 _NOTABLE_RISK = 0.05
-# The terminal gets about this many lines of this width, and never fewer of the limits than this.
-_LINES, _WIDTH, _LEAST_LIMITS = 15, 100, 2
+# The terminal gets about this many lines, and never fewer of the limits than this.
+_LINES, _LEAST_LIMITS = 15, 2
 
 
 def seals(fit: Posterior) -> str:
@@ -171,20 +171,20 @@ class Contents:
         of_members = {name for checks in self.by_member.values() for name in checks}
         return [check for name, check in self.checks.items() if name not in of_members]
 
-    def first_page(self) -> list[str | pd.DataFrame]:
+    def first_page(self, width: int = 100) -> list[str | pd.DataFrame]:
         """For the terminal: the advice, the herd, the models, and the chief limits to trust."""
         status = [self.fit.stock.settings.status] if self.fit.stock.settings.status else []
         said = [f"{self.fit.stock.name}. {self.title}", *status, *self.advice.cautions]
         said.append(f"{self.advice.headline} {self.doubt}".strip())
         said += [" ".join(each) for each in (self.beside_the_catch, self.herd) if each]
-        room = _LINES - sum(len(textwrap.wrap(text, _WIDTH)) for text in said)
+        room = _LINES - sum(len(textwrap.wrap(text, width)) for text in said)
         models = self.models if self.advice.members else self.one_model
         room -= 2 + len(self.advice.members)
         listed: list[str] = []
-        roomy = sum(len(textwrap.wrap(limit.text, _WIDTH - 3)) for limit in self.limits) <= room
+        roomy = sum(len(textwrap.wrap(limit.text, width - 3)) for limit in self.limits) <= room
         for number, limit in enumerate(self.limits, 1):
-            text = f"{number}. {limit.text if roomy else limit.within(2 * _WIDTH - 10)}"
-            room -= len(textwrap.wrap(text, _WIDTH))
+            text = f"{number}. {limit.text if roomy else limit.within(2 * width - 10)}"
+            room -= len(textwrap.wrap(text, width))
             if room < 0 and len(listed) >= _LEAST_LIMITS:
                 break
             listed.append(text)

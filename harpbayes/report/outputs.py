@@ -120,11 +120,13 @@ class Outputs:
         self.summary["assumptions"] = list(fit.stock.assumptions)
 
     def add_checks(
-        self, checks: Mapping[str, Check], by_member: Mapping[str, Mapping[str, Check]]
+        self,
+        checks: Mapping[str, Check],
+        by_member: Mapping[str, Mapping[str, Check]] | None = None,
     ) -> None:
         self.summary["checks"] = {name: check.to_dict() for name, check in checks.items()}
         self.tables |= {f"check_{name}": check.table for name, check in checks.items()}
-        for member, own in by_member.items():
+        for member, own in (by_member or {}).items():
             self.member(member)["checks"] = {name: check.to_dict() for name, check in own.items()}
 
     def add_advice(self, advice: Advice) -> None:

@@ -82,7 +82,8 @@ def _picture(draw: Callable[[], Any]) -> Picture:
         _lay_out(figure)
         canvas, png = FigureCanvasAgg(figure), io.BytesIO()
         canvas.draw()
-        image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+        pixels: Any = canvas.buffer_rgba()
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), pixels)
         image.convert("RGB").save(png, "png", compress_level=2)
     except Exception as error:  # One figure must not cost the report.
         return Picture(error=f"{type(error).__name__}: {error}")

@@ -99,7 +99,9 @@ def _from_checks(by_model: Mapping[str, Mapping[str, Check]]) -> dict[str, list[
             if check is None or check.verdict == "pass":
                 continue
             title = f"{check.title}, {model}" if model else check.title
-            limit = Limit(check.verdict, f"{title}: {check.sentence}", anchor(model, name))
+            # This one ends with the stock's own word on which data would do better.
+            whole = name == "prior_influence"
+            limit = Limit(check.verdict, f"{title}: {check.sentence}", anchor(model, name), whole)
             kind: str = check.verdict
             if name in PREDICTIVE and kind == "fail" and model not in known_to_fail:
                 kind = "predictive"
@@ -173,7 +175,7 @@ def limits(
         thin = " There are too few surveys." if data_poor.too_thin(fit.stock) else ""
         text = f"The power to predict a survey from earlier data was not tested.{thin}"
         notes.append(Limit("warn", text, "diagnostics"))
-    assumed = []
+    assumed: list[Limit] = []
     for name in fit.sources if advice.members else [""]:
         unsuited, unseen = _from_model(name, fit.members[name] if name else fit)
         notes, assumed = notes + unsuited, assumed + unseen

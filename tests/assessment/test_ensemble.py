@@ -97,6 +97,7 @@ def test_each_advice_is_risked_under_each_model(pair):
         assert row.catch == advice.members.get(row.advice_of, advice).advised
 
 
+@pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 def test_an_ensembles_other_advice_lies_between_its_members(pair):
     tables = pair.stock.tables
     del tables["catch_at_age"]
@@ -135,7 +136,8 @@ def test_an_ensemble_is_saved_whole_and_arviz_opens_each_member(pair, folder):
         assert mean == pytest.approx(pair.members[name].values("M").mean())
 
 
-def test_advice_from_a_saved_ensemble_needs_no_sampler(pair, folder, tmp_path):
+def test_advice_from_a_saved_ensemble_needs_no_sampler(pair, folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     code = (
         "import sys; from harpbayes.cli import main\n"
         "status = main(['advise', sys.argv[1], '--out', sys.argv[2]])\n"
@@ -146,7 +148,7 @@ def test_advice_from_a_saved_ensemble_needs_no_sampler(pair, folder, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     first_page = done.stdout.split("\n\n")[0]
-    assert len(first_page.splitlines()) <= 17
+    assert len(first_page.splitlines()) <= 16
     assert all(
         words in first_page for words in (*pair.members, "Advice for 1991", "Zone", "limits trust")
     )
@@ -254,4 +256,3 @@ def test_the_true_model_gains_weight_as_surveys_are_added():
             found.append(mixed.weights.set_index("model")["weight"][truth])
         weights[count] = np.mean(found)
     assert 0.5 < weights[4] < weights[16] < weights[40] > 0.75, weights
-    print(weights)

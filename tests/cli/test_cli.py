@@ -25,7 +25,8 @@ def saved(bundled, tmp_path_factory):
     return path
 
 
-def test_assess_writes_what_the_contract_says(run, tmp_path, bundled):
+def test_assess_writes_what_the_contract_says(run, tmp_path, bundled, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     status, output, errors = run("assess", "--seed", 1, "--out", tmp_path)
     found = summary(tmp_path)
     assert status == 0
