@@ -37,6 +37,8 @@ def test_arviz_opens_a_fit_by_itself(bundled, tmp_path):
             tree.children
         )
         assert az.summary(tree, var_names=["M"], round_to="none")["r_hat"].item() < 1.01
+        assert not tree["sample_stats"]["reached_max_treedepth"].all()
+        assert isinstance(az.diagnose(tree, var_names=["M"]), bool)
         assert (tree.attrs["harpbayes_format"], tree.attrs["seed"]) == (1, 1)
         assert "pymc" in json.loads(tree.attrs["versions"])
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]

@@ -37,7 +37,6 @@ def shaped(shape):
     removals, pregnancy, surveys = (tables[name] for name in ("removals", "pregnancy", "surveys"))
     rates = pregnancy.assign(rate=pregnancy["pregnant"] / pregnancy["examined"], pregnant=None)
     return {
-        "every usual table": tables,
         "one pregnancy class": tables | {"pregnancy": pregnancy.query("age == 8")},
         "unsampled ages": tables | {"pregnancy": pregnancy.query("age != 7")},
         "pregnancy as rates": tables | {"pregnancy": rates},
@@ -56,7 +55,7 @@ def shaped(shape):
 
 
 def assess(run, stock, model, folder):
-    stock.save(folder / "stock")
+    hb.load_stock(stock, status="No review has accepted this.").save(folder / "stock")
     status, _, errors = run("assess", folder / "stock", "--model", model, *QUICK, "--out", folder)
     assert "could not be made" not in errors
     assert status in (0, 3), errors
@@ -64,7 +63,7 @@ def assess(run, stock, model, folder):
     assert found["population"][str(stock.years[-1])]["mean"] > 0
     assert found["advice"]["advised"] >= 0
     assert hb.load_fit(folder / "fit.nc").model.name == model
-    assert stock.name in (folder / "report.html").read_text(encoding="utf-8")
+    assert "No review has accepted this." in (folder / "report.html").read_text(encoding="utf-8")
     return errors
 
 

@@ -178,3 +178,8 @@ def test_text_stays_text_in_spreadsheets(template, tmp_path):
     ]
     assert {cell.data_type for cell in cells if str(cell.value).startswith("=")} == {"s"}
     assert hb.load_stock(tmp_path / "tidy") == hb.load_stock(tmp_path / "book.xlsx") == stock
+
+
+@pytest.mark.parametrize("name", ["white-sea", "greenland-sea-hooded"])
+def test_stocks_without_an_accepted_assessment_say_so(shared, name):
+    assert "found no viable assessment" in hb.load_stock(name).settings.status
