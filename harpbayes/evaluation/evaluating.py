@@ -153,4 +153,4 @@ def evaluate(
     outcomes = runner.run("Managing", cases, verified)
     tuned = None if chosen.tune is None else search.search(runner, chosen, chosen.tune)
     by_name = {(c.trial.name, c.strategy.name): o for c, o in zip(cases, outcomes, strict=True)}
-    return Evaluation(chosen, found, runner.reference, by_name, tuned)
+    return Evaluation(chosen, found, runner.reference, runner.truths, by_name, tuned)

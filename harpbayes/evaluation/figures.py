@@ -36,12 +36,24 @@ def _label_risk(ax: Any, risk: str) -> None:
     plotting.in_seals(ax, "Mean catch", years=False)
 
 
+def _label_herd(ax: Any, title: Any) -> None:
+    for level, style in (("N70", "-"), ("N30", ":")):
+        ax.axhline(LEVELS[level], color=plotting.RED, lw=0.8, ls=style)
+    ax.set_title(plotting.label(title), fontsize="medium")
+    ax.set_ylabel("Share of the reference")
+    plotting.by_year(ax)
+
+
+def _tall() -> "Figure":
+    """An empty figure as large as that of a single panel, which leaves room for a legend."""
+    figure = plotting.panels(1)[0]
+    figure.clear()
+    return figure
+
+
 def trade_offs(table: pd.DataFrame, figure: "Figure | None" = None) -> "Figure":
     """From one trial's rows."""
-    if figure is None:
-        figure = plotting.panels(1)[0]
-        figure.clear()
-    figure, grid = plotting.panels(2, 2, figure)
+    figure, grid = plotting.panels(2, 2, figure or _tall())
     for ax, risk in zip(grid, ("p_below_n70", "p_ever_below_n30"), strict=True):
         for index, name in enumerate(table["strategy"]):
             style = {"color": plotting.colour(index), "marker": _MARKERS[index % len(_MARKERS)]}
@@ -68,16 +80,31 @@ def trajectories(
             ax.fill_between(years, low, high, color=tint, alpha=0.2, linewidth=0)
             ax.plot(years, values[:, singles], color=plotting.GREY, lw=0.5)
             ax.plot(years, middle, color=tint, lw=2)
-        for level, style in (("N70", "-"), ("N30", ":")):
-            herd.axhline(LEVELS[level], color=plotting.RED, lw=0.8, ls=style)
-        herd.set_title(plotting.label(name), fontsize="medium")
-        herd.set_ylabel("Share of the reference")
-        plotting.by_year(herd)
+        _label_herd(herd, name)
         plotting.in_seals(hunt, "Catch")
     for column in (grid[::2], grid[1::2]):
         top = max(1, *(ax.get_ylim()[1] for ax in column))
         for ax in column:
             ax.set_ylim(0, top)
+    return figure
+
+
+def side_by_side(by_year: pd.DataFrame, figure: "Figure | None" = None) -> "Figure":
+    """A row for each trial, with every strategy's median herd and mean catch."""
+    trials = by_year.groupby("trial", sort=False)
+    if figure is None and len(trials) == 1:
+        figure = _tall()
+    figure, grid = plotting.panels(2 * len(trials), 2, figure)
+    for (trial, rows), herd, hunt in zip(trials, grid[::2], grid[1::2], strict=True):
+        for index, (name, own) in enumerate(rows.groupby("strategy", sort=False)):
+            dashes = "-" if index < len(plotting.COLOURS) else "--"
+            style = {"color": plotting.colour(index), "ls": dashes, "label": plotting.label(name)}
+            herd.plot(own["year"], own["depletion"], **style)
+            hunt.plot(own["year"], own["catch"], **style)
+        _label_herd(herd, trial)
+        herd.set_ylim(0, max(1, herd.get_ylim()[1]))
+        plotting.in_seals(hunt, "Mean catch")
+    grid[0].legend(fontsize="xx-small", ncols=2, framealpha=0.7, edgecolor="0.85")
     return figure
 
 

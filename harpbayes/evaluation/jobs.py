@@ -175,6 +175,11 @@ class Runner:
         return np.concatenate([source.levels(self.plans).reference for source in self.sources])
 
     @cached_property
+    def truths(self) -> np.ndarray:
+        """By replicate: the name of its source."""
+        return np.concatenate([[source.name] * len(source.rows) for source in self.sources])
+
+    @cached_property
     def _parts(self) -> dict[tuple, Part]:
         return {}
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from harpbayes.advice import data_poor, tac
+from harpbayes.advice.control import CRITICAL
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.rule import ruling
 from harpbayes.base.errors import InputError
@@ -90,6 +91,10 @@ class Refitter:
         self.latest.pop(i, None)
         try:
             inputs = Inputs(stock, self.model)
+            if inputs.abundance["observed"][inputs.abundance["year"] == year - 1].max() <= 1:
+                # The survey found no herd. No model could be fitted to that, and none is needed.
+                none, critical = np.zeros(1), np.full(1, CRITICAL)
+                return Verdict(none, critical, none, none, np.ones(1, bool))
             fitted = refit(inputs, seed, self.rule.strategy.projected, self.starts[i])
             if not fitted.mixed:
                 return Verdict.fixed(np.nan, 1)

@@ -38,6 +38,7 @@ class Evaluation(display.Shown):
     strategies: Strategies
     _sources: Sequence[Source]
     _reference: np.ndarray
+    _truths: np.ndarray
     _outcomes: Mapping[tuple[str, str], Outcome]
     _tuned: Tuned | None
 
@@ -46,19 +47,14 @@ class Evaluation(display.Shown):
         """The years that were simulated."""
         return self._sources[0].herds.future.years
 
-    @cached_property
-    def _truths(self) -> np.ndarray:
-        return np.concatenate([[source.name] * len(source.rows) for source in self._sources])
-
     def _joined(self, tables: Mapping[tuple[str, str], pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(tables, names=_CASE).reset_index(_CASE).reset_index(drop=True)
 
     @cached_property
     def _scores(self) -> pd.DataFrame:
-        which = pd.DataFrame({"truth": self._truths, "replicate": np.arange(len(self._truths))})
         return self._joined(
             {
-                case: which.join(measures.scores(outcome.course, self._reference))
+                case: measures.scores(outcome.course, self._reference, self._truths)
                 for case, outcome in self._outcomes.items()
             }
         )
@@ -119,7 +115,9 @@ class Evaluation(display.Shown):
         tables = {}
         for case, (course, _) in self._outcomes.items():
             part = type(course)(*(each[:, some] for each in course))
-            tables[case] = measures.by_year(part, self._reference[some], self.years)
+            tables[case] = measures.by_year(
+                part, self._reference[some], self._truths[some], self.years
+            )
         return self._joined(tables)
 
     @cached_property

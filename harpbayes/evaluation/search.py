@@ -71,7 +71,9 @@ def search(runner: Runner, strategies: Strategies, tune: Tune) -> Tuned:
         cases = [Case(tune.applied(strategy, value, n), trial) for n, value in wanted]
         outcomes = runner.run(f"Tuning, round {number}", cases)
         for (interval, value), outcome in zip(wanted, outcomes, strict=True):
-            scored[interval][value] = measures.scores(outcome.course, runner.reference)
+            scored[interval][value] = measures.scores(
+                outcome.course, runner.reference, runner.truths
+            )
         following = {n: Curve.of(each, tune).next_value(tune) for n, each in scored.items()}
         if not (wanted := [(n, value) for n, value in following.items() if value is not None]):
             break

@@ -101,6 +101,11 @@ def compared(rows: pd.DataFrame) -> pd.DataFrame:
     return names.assign(**{head: _column(rows, name) for name, head in heads.items()})
 
 
+def _on_failure(strategy: Strategy) -> str:
+    after = "the last advice stands" if strategy.on_failure == "keep" else "the hunt is closed"
+    return f"After a failed refit, {after} until the next."
+
+
 def in_words(strategy: Strategy) -> str:
     """What a strategy does."""
     keys = strategy.to_dict()
@@ -124,8 +129,7 @@ def in_words(strategy: Strategy) -> str:
     if strategy.own_assumptions:
         text += " The manager projects with those plans' own assumptions."
     if strategy.refits:
-        after = "the last advice stands" if strategy.on_failure == "keep" else "the hunt is closed"
-        text += f" If a refit fails, {after} until the next."
+        text += f" {_on_failure(strategy)}"
     return text
 
 
@@ -231,11 +235,12 @@ class Words:
             for source in self.sources
             if record.predicts(source.fit) is False
         ]
-        counts = self.table.groupby("strategy", sort=False)[["failed_refits", "assessments"]].sum()
-        for name, (failed, made) in counts[counts["failed_refits"] > 0].iterrows():
-            many = " That is too many for its results to be trusted."
-            found.append(
-                f"{name}: {failed:,} of {made:,} refits failed, and on_failure was applied."
-                + (many if failed > MAX_FAILED_SHARE * made else "")
-            )
+        for strategy in self.strategies.strategies:
+            rows = self.table[self.table["strategy"] == strategy.name]
+            failed, made = rows["failed_refits"].sum(), rows["assessments"].sum()
+            if failed:
+                text = f"{strategy.name}: {failed:,} of {made:,} refits failed."
+                text += f" {_on_failure(strategy)}"
+                many = " That is too many for its results to be trusted."
+                found.append(text + many if failed > MAX_FAILED_SHARE * made else text)
         return found

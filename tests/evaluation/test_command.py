@@ -132,7 +132,7 @@ def test_the_report_has_every_section_and_escapes_names(bundled, tmp_path):
         "surveys",
         "assumptions",
     ]
-    assert html.count('<img src="data:') == 3 and "<script" not in html and "{{ 7*7 }}" in html
+    assert html.count('<img src="data:') == 5 and "<script" not in html and "{{ 7*7 }}" in html
     assert "Did you mean 'base'?" in refusal(found.plot, trial="Base")
     assert len(found.trajectories("one")) == 2 * 8
 

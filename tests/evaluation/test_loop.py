@@ -177,9 +177,8 @@ def test_measures_of_courses_worked_by_hand():
     catch = np.array([[10, 20, 20, 10], [0, 0, 0, 0], [5, 5, 5, 0]], float).T
     estimated, wrong, failed = np.full((3, 4, 3), np.nan)
     estimated[0], wrong[0], failed[0], failed[2] = [2, 2, 2], [1, 0, 0], 0, [0, 1, 0]
-    found = measures.summary(
-        measures.scores(Course(totals, catch, catch, estimated, wrong, failed), np.full(3, 10))
-    )
+    course = Course(totals, catch, catch, estimated, wrong, failed)
+    found = measures.summary(measures.scores(course, np.full(3, 10), np.full(3, "one")))
     expected = {
         "p_below_n70": 2 / 3, "p_below_n30": 1 / 3, "p_ever_below_n30": 2 / 3, "p_recovered": 0.5,
         "years_to_recover": 2, "mean_catch": 6.25, "catch_variation": 4 / 9, "years_closed": 5 / 3,
@@ -187,6 +186,13 @@ def test_measures_of_courses_worked_by_hand():
         "mean_catch_mcse": np.std([15, 0, 3.75], ddof=1) / np.sqrt(3),
     }  # fmt: skip
     assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_the_error_is_that_of_repeating_the_run_with_the_same_shares_of_models():
+    truths = np.repeat([0, 1], 20)
+    runs = np.random.default_rng(1).normal(10 * truths, 1, size=(2000, 40))
+    means, errors = np.transpose([measures.mean_and_error(run, truths) for run in runs])
+    assert errors.mean() == pytest.approx(means.std(), rel=0.06)
 
 
 def test_wades_herd_is_logistic():

@@ -179,6 +179,12 @@ def test_failed_refits_are_counted_and_handled_as_stated(bundled, monkeypatch, f
     assert "2 of 4 refits failed" in str(found)
 
 
+def test_a_survey_that_finds_no_herd_closes_the_hunt(bundled):
+    course = Bench(bundled, REFIT, years=7).run(hb.Trial(name="gone", die_off=1, from_year=2))
+    assert course.tac[4].all() and not course.tac[5:].any()
+    assert not course.failed[5].any()
+
+
 def test_a_chain_that_drifts_or_diverges_has_not_mixed():
     totals, calm = np.exp(np.random.default_rng(1).normal(size=(199, 30))), np.zeros(199, bool)
     assert warm.has_mixed(totals, calm)
