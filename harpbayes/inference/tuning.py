@@ -91,13 +91,11 @@ class Tuning:
             for _ in range(_ROUNDS):
                 point = self._round(point)
             point = self._pivot(point)
+        # What follows suits only these years, and so is not handed on.
+        self.start = Start(self.slices, point, geometry.settings)
         point = self._by_cohort(point) if geometry.by_cohort else self._damp(point)
         self._point = self._bracket(point)
         self._settings = geometry.settings
-
-    @property
-    def start(self) -> Start:
-        return Start(self.slices, self._point, self._settings)
 
     def _resume(self, start: Start) -> np.ndarray | None:
         """An earlier mode in its own coordinates, if it is possible here. New years are usual."""
@@ -112,6 +110,8 @@ class Tuning:
         plain, earlier = self.geometry.settings, start.settings
         kept = {n: v for n, v in earlier.items() if n == "aim" or not getattr(v, "shape", ())}
         del kept["rotation"]
+        for name in plain.keys() & {"young tau", "young shift"}:
+            kept[name] = np.pad(earlier[name], (0, len(plain[name]) - len(earlier[name])))
         self.geometry.set(kept | {name: lengthened(earlier[name]) for name in ("tau", "shift")})
         point = lengthened(start.point)
         if np.isfinite(self.geometry.logp(point)[0]):

@@ -52,8 +52,10 @@ def refit(inputs: Inputs, seed: int, draws: int, start: Start | None) -> WarmDra
     geometry, derived = Geometry(layout, inputs), Derived(layout)
     with cores.one_thread():
         tuning = Tuning(geometry, derived, inputs, start)
-        spread = tuning.run()
         for settings in _SETTINGS if geometry.size <= _SMALL else _SETTINGS[1:]:
+            if settings is not _SETTINGS[-1]:
+                # A pilot run costs as much as the first try, and is kept for the harder cases.
+                spread = tuning.run(pilot=settings is not _SETTINGS[0])
             chain = nuts.run(
                 geometry, spread, seed=seed, draws=draws, chains=1, cores=1, **settings
             )

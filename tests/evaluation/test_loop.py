@@ -27,7 +27,7 @@ def base(found, name):
 
 
 @pytest.fixture(scope="module")
-def state_space():
+def with_every_part():
     return hb.load_fit(ROOT / "tests" / "released" / "state-space.nc")
 
 
@@ -39,7 +39,7 @@ def competing(rich):
     return fitted("competing-briefly", rich.since(2005), model, **settings)
 
 
-@pytest.fixture(params=["bundled", "state_space", "competing"])
+@pytest.fixture(params=["bundled", "with_every_part", "competing"])
 def truth(request):
     return request.getfixturevalue(request.param)
 
@@ -68,7 +68,7 @@ def test_the_first_years_pregnancy_rates_give_its_pups(truth):
     born = step.with_births(
         herd.start[1:], herds.first_rates, herd.first_age, herd.pups_per_pregnancy
     )
-    np.testing.assert_allclose(born[0], herd.start[0], rtol=1e-9)
+    np.testing.assert_allclose(born[0], herd.start[0], rtol=1e-6)  # draws are kept to 7 digits
 
 
 def test_strategies_and_trials_share_their_random_numbers(bundled):
@@ -236,7 +236,7 @@ def test_the_best_setting_may_lie_inside_the_safe_range_or_nowhere():
     assert np.isnan(curve.best(0.05)).all()
 
 
-def test_fits_share_the_replicates_equally_and_members_by_weight(bundled, state_space):
+def test_fits_share_the_replicates_equally_and_members_by_weight(bundled, with_every_part):
     def shares(fits):
         table = evaluate(fits, CONSTANT).table(by_truth=True)
         return dict(zip(table["truth"], table["replicates"], strict=True))
@@ -248,7 +248,7 @@ def test_fits_share_the_replicates_equally_and_members_by_weight(bundled, state_
         "ensemble: b": 5,
         "density-dependent": 20,
     }
-    assert "end in different years" in refusal(shares, [bundled, state_space])
+    assert "end in different years" in refusal(shares, [bundled, with_every_part])
 
 
 def test_a_functions_bad_answer_is_refused(bundled):
