@@ -18,7 +18,7 @@ _writing = threading.Lock()
 
 
 def rounded(values: np.ndarray, bits: int) -> np.ndarray:
-    """Draws cut to so many binary digits, which shrinks their file and is far inside their error."""
+    """Draws cut to so many bits, to shrink their file. Their own error is far larger."""
     if values.dtype != "float64":
         return values
     with np.errstate(over="ignore"):
