@@ -1,17 +1,26 @@
 """The current assessments' figures, for `validate`: DFO's 2023 model, and the smaller herds."""
 
+import pandas as pd
+
 from harpbayes import assessment
 from harpbayes.model import load_model
 from harpbayes.stock import Stock
 
-# DFO's equilibria are for the conditions before and after 2000. Its ice series begins in 1969.
-_PERIODS = {"before 2000": [1970, 1999], "after 2000": [2000, 2019]}
+_PERIODS = {"before 2000": [1951, 1999], "1969 to 1999": [1969, 1999], "after 2000": [2000, 2019]}
 # The equilibrium is wanted here even where the advice would fall back on N_max.
 _ALWAYS = {"widest_interval": 100, "least_seen": 0, "most_drift": 1}
 
 
+def with_usual_ice(stock: Stock) -> Stock:
+    """The anomalies of 0 that the fit takes before 1969, so that a period may hold those years."""
+    ice = stock.table("ice_anomalies")
+    early = pd.DataFrame({"year": range(stock.years[0], ice["year"].min())})
+    usual = early.merge(ice[["area"]].drop_duplicates(), "cross").assign(anomaly=0.0)
+    return stock.with_tables({"ice_anomalies": pd.concat([usual, ice], ignore_index=True)}, "")
+
+
 def dfo_2023(stock: Stock, seed: int) -> dict[str, float]:
-    fit = assessment.fit(stock, "dfo-2023", seed=seed, progress=False)
+    fit = assessment.fit(with_usual_ice(stock), "dfo-2023", seed=seed, progress=False)
     if not fit.converged:
         return {}
     totals = fit.population().set_index("year")

@@ -48,7 +48,7 @@ class Native:
         """Named for all the source that it depends on. Numba itself would watch only one file."""
         modules = filter(inspect.ismodule, self._function.__globals__.values())
         ours = [each for each in modules if each.__name__.startswith("harpbayes.")]
-        files = [Path(inspect.getfile(each)) for each in (self._function, *ours)]
+        files = [Path(inspect.getfile(self._function)), *map(Path, map(inspect.getfile, ours))]
         files += sorted(Path(__file__).parent.glob("*.py"))
         key = hashlib.sha256(b"".join(file.read_bytes() for file in files))
         key.update(f"{files[0]} {numba.__version__} {np.__version__} {sys.version}".encode())

@@ -25,7 +25,7 @@ QUICK: dict[str, Any] = {
     "chains": 2,
     "draws": 200,
     "tune": 60,
-    "target_accept": 0.85,
+    "target_accept": 0.75,
     "maxdepth": 6,
 }
 _CAREFUL = {"tune": 300, "target_accept": 0.97, "maxdepth": 8, "thin": 2}

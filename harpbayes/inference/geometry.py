@@ -127,10 +127,10 @@ class Geometry:
             log_jacobian += log_slope
         tau, shift = self._known_of_effects(tracer())
         for rv in self.effects:
-            prior = map(tracer(), rv.owner.op.dist_params(rv.owner))
+            arguments = map(tracer(), rv.owner.op.dist_params(rv.owner))
             centred = _centred_runs if isinstance(rv.owner.op, AR1RV) else _centred
             values[rv.name], log_spread = centred(
-                values[rv.name], tau[rv.name], shift[rv.name], *prior
+                values[rv.name], tau[rv.name], shift[rv.name], *arguments
             )
             log_jacobian += log_spread
         if self.by_cohort:

@@ -34,7 +34,7 @@ def rounded(values: np.ndarray, bits: int) -> np.ndarray:
 def _encoding(variable: xr.DataArray) -> dict[str, Any]:
     values = variable.values
     # A chunk holds all draws of a few quantities, whose leading bytes are alike.
-    chunks, room = [], _CHUNK
+    chunks, room = list[int](), _CHUNK
     for length in values.shape:
         chunks.append(length if len(chunks) < 2 else min(length, max(room, 1)))
         room //= chunks[-1]
@@ -66,5 +66,5 @@ def in_double_precision(tree: xr.DataTree) -> xr.DataTree:
     for node in tree.subtree:
         for name, variable in list(node.data_vars.items()):
             if variable.dtype == "float32":
-                node[name] = variable.astype("float64")
+                node[str(name)] = variable.astype("float64")
     return tree

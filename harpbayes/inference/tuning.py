@@ -192,7 +192,7 @@ class Tuning:
         if not (geometry.anchored and spec.parts.density_dependence) or geometry.size >= _SMALL:
             return point
         found = self.derived(geometry.values(point), "posterior")["posterior"]
-        if found["population"][0] > found.get("K", spec.priors["K"].value) / 2:
+        if found["population"][0] > np.asarray(found.get("K", spec.priors["K"].value)) / 2:
             return point
         geometry.bracket()
         return self._round(point)

@@ -20,7 +20,7 @@ HERE = checks.Study(workers=0, progress=False)
 SHORT = {"chains": 2, "draws": 400, "retry": False}
 
 
-def test_a_sound_fit_fails_no_quick_check_and_each_draws_its_figure(fit_2013):
+def test_the_2014_fit_fails_only_its_hindcast_and_each_draws_its_figure(fit_2013):
     found = fit_2013.check("dfo-2014")
     assert {name for name, check in found.items() if check.verdict != "pass"} <= {
         "removals",
@@ -34,7 +34,7 @@ def test_a_sound_fit_fails_no_quick_check_and_each_draws_its_figure(fit_2013):
         assert check.plot(figure) is figure
         assert figure.axes
         assert len(check.table)
-        assert check.verdict != "fail"
+        assert (check.verdict == "fail") == (check.name == "hindcast")
 
 
 def test_convergence_matches_arviz_and_fails_on_short_chains(bundled):

@@ -8,7 +8,6 @@ from conftest import fitted
 
 import harpbayes as hb
 from harpbayes import checks
-from harpbayes.checks import jobs
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::harpbayes.DataWarning", "ignore::harpbayes.ConvergenceWarning"
@@ -61,15 +60,16 @@ def test_the_default_model_misses_the_2017_survey(shared):
     assert "misses the 2017 survey" in found.sentence
 
 
-def failures(stock, model, seed):
-    made = hb.simulate(*jobs.restore(stock, model), seed=seed)
+def failures(path, seed):
+    made = hb.simulate(hb.load_fit(path), seed=seed)
     with warnings.catch_warnings(action="ignore"):
         found = hb.fit(made.stock, seed=seed + 1000, cores=1, progress=False).check()
     return [name for name, check in found.items() if check.verdict == "fail"]
 
 
 @pytest.mark.slow
-def test_the_checks_together_seldom_fail_data_from_the_model_itself(fit_2013):
-    design = {"stock": fit_2013.stock.to_dict(), "model": fit_2013.model.to_dict()}
+def test_the_checks_together_seldom_fail_data_from_the_model_itself(fit_2013, tmp_path):
+    fit_2013.save(tmp_path / "fit.nc")
+    design = {"path": str(tmp_path / "fit.nc")}
     failed = checks.Study().map("Stocks", failures, [design | {"seed": n} for n in range(100)])
     assert sum(map(bool, failed)) < 5, [each for each in failed if each]

@@ -15,7 +15,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 EXAMPLES = ROOT / "data" / "cadigan-1993"
 
 
-@pytest.mark.parametrize("source", validation.SOURCES)
+# Each fits dfo-2023 anew. tests/model holds the shared fit to the same totals.
+SLOW = ("dfo-2023", "dfo-2023-age-4")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [pytest.param(s, marks=[pytest.mark.slow] if s in SLOW else []) for s in validation.SOURCES],
+)
 def test_the_published_numbers_are_reproduced(request, source):
     if source not in ("1977", "1993"):
         request.getfixturevalue("shared")

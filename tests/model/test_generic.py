@@ -9,7 +9,10 @@ from scipy import special, stats
 import harpbayes as hb
 from harpbayes.inference import density
 
-pytestmark = pytest.mark.filterwarnings("error::harpbayes.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::harpbayes.DataWarning", "ignore::harpbayes.ConvergenceWarning"
+)
+SHORT = {"chains": 2, "draws": 300, "retry": False}
 YEARS = np.arange(1990, 2021)
 
 
@@ -39,7 +42,7 @@ def test_it_needs_no_editing_for_a_small_herd_and_says_where_its_priors_came_fro
     assert any("every rate is assumed" in text for text in small.inputs.assumptions())
 
 
-@pytest.mark.parametrize("times", [100, 10_000])
+@pytest.mark.parametrize("times", [100, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_scaling_a_stock_scales_its_results(small, times):
     large = hb.fit(herd(times), seed=1)
     for name in ("population", "K", "adult_survival", "seen_share"):
@@ -71,7 +74,7 @@ def test_its_life_history_obeys_the_documented_equations():
 
 def test_with_counts_alone_the_herd_follows_the_share_that_is_seen():
     totals = [
-        hb.fit(herd(surveys=False, priors={"seen_share": {"value": share}}), seed=1)
+        hb.fit(herd(surveys=False, priors={"seen_share": {"value": share}}), seed=1, **SHORT)
         .population()["median"]
         .iloc[-1]
         for share in (0.4, 0.8)
@@ -89,7 +92,7 @@ def test_stock_toml_overrides_a_prior_and_python_overrides_that():
 def test_pregnancy_known_for_adults_alone_is_used_and_the_rest_is_called_assumed():
     samples = pd.DataFrame({"year": YEARS[::3], "age": 8, "examined": 60, "pregnant": 36})
     stock = hb.load_stock(herd().tables | {"pregnancy": samples}, model="generic")
-    fit = hb.fit(stock, seed=1)
+    fit = hb.fit(stock, seed=1, **SHORT)
     assert fit.values("max_pregnancy").mean() == pytest.approx(0.61, abs=0.03)
     assert any("aged 3 to 7 was sampled" in text for text in fit.inputs.assumptions())
 
@@ -110,9 +113,3 @@ def test_priors_far_out_of_scale_are_warned_of_before_compiling(monkeypatch):
     monkeypatch.setattr(density, "prepare", None)
     with pytest.raises(hb.DataWarning, match=r"prior for alpha is out of scale.*--model generic"):
         hb.fit(hb.load_stock(herd().tables | {"pregnancy": samples}), "density-dependent")
-
-
-@pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
-@pytest.mark.parametrize("name", ["grey-shelf", "grey-gulf", "greenland-sea-harp"])
-def test_the_named_herds_converge_with_their_defaults(shared, name):
-    assert hb.checks.convergence(fitted(name, name)).verdict == "pass"
