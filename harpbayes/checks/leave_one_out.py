@@ -22,6 +22,8 @@ from harpbayes.model.inputs import Inputs
 from harpbayes.presentation import plotting
 
 _MIXED_DRAWS = 400
+# Counts make a tail probability cautious, so data from the model pass this more often than it says.
+_OUTLIER = 0.02
 # Enough for a weighted mean of a distribution function.
 _CDF_DRAWS = 1000
 _NODES = np.linspace(-7, 7, 57)
@@ -203,7 +205,7 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     columns = ["observation", "observed", "size", "pareto_k", "method", "elpd", "tail"]
     return Check(
         "loo",
-        verdict(fail=(odds < FAIL_P).any(), warn=len(outliers) or (study is not None and unscored)),
+        verdict(fail=(odds < _OUTLIER).any(), warn=len(outliers) or (study is not None and unscored)),
         " ".join(said),
         rows.sort_values("tail", ignore_index=True)[columns],
         "Each observation's influence (above), and how surprising it is given the rest (below).",

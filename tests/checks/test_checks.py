@@ -1,6 +1,7 @@
 """Each check passes where it should, and fails on a case that must fail it."""
 
 import itertools
+import warnings
 
 import arviz as az
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 import harpbayes as hb
 from harpbayes import checks
+from harpbayes.checks import left_out
 from harpbayes.checks.goodness import runs_test
 
 pytestmark = pytest.mark.filterwarnings(
@@ -129,12 +131,22 @@ def test_no_unreliable_loo_number_is_shown_and_the_reliable_ones_are_arviz_own(f
     found = checks.loo(fit_2013)
     table = found.table.set_index("observation")
     assert found.numbers["elpd"] is None
-    assert table["elpd"].isna().equals(table["pareto_k"] > 0.7)
+    # Surveys are scored by quick refits instead.
+    samples = table[table.index.str.startswith("pregnancy")]
+    assert samples["elpd"].isna().equals(samples["pareto_k"] > 0.7)
     with pytest.warns(UserWarning, match="Pareto"):
         theirs = az.loo(fit_2013.tree, var_name="surveyed", pointwise=True, reff=1.0)
     reliable = theirs.elpd_i.to_series()[theirs.pareto_k.values <= 0.7]
     assert len(reliable) >= 3
     assert table["elpd"]["survey " + reliable.index].tolist() == pytest.approx(reliable.tolist())
+
+
+def test_the_limit_for_pareto_k_is_arviz_own():
+    fit = hb.fit(seed=1, chains=2, draws=100, tune=100, retry=False)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = az.loo(fit.tree, var_name="surveyed", reff=1.0)
+    assert left_out.good_k(200) == pytest.approx(theirs.good_k)
+    assert theirs.good_k < 0.6
 
 
 def test_refits_score_the_rows_that_importance_sampling_cannot(bundled, monkeypatch):

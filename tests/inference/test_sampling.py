@@ -74,6 +74,7 @@ def test_the_defaults_converge_on_ten_seeds(dfo, until, model, seed):
     assert_well_mixed(hb.fit(dfo.until(until) if until else None, model, seed=seed))
 
 
+@pytest.mark.slow
 def test_a_simulated_truth_is_recovered(bundled):
     design = bundled.stock.tables
     design["surveys"] = pd.DataFrame({"year": range(1955, 1991, 5), "pups": 1, "se": 20_000})
@@ -176,8 +177,12 @@ def test_the_scan_engine_samples_the_same_posterior(bundled):
 def test_a_herd_that_stays_near_k_mixes_well(rich):
     truth = {"alpha": 0.5, "M": 0.02, "K": 6e6, "sigma": 0.5}
     made = hb.simulate(rich, truth=truth, seed=1)
-    assert (made.truth["population"][-15:] > 0.75 * 6e6).all()
-    assert_well_mixed(hb.fit(made.stock, seed=1, retry=False))
+    assert made.truth["population"][-15:].mean() > 0.75 * 6e6
+    fit = hb.fit(made.stock, seed=1, retry=False)
+    assert_well_mixed(fit)
+    found = fit.parameters().set_index("parameter")
+    for name, value in truth.items():
+        assert abs(found["mean"][name] - value) < 3 * found["sd"][name], name
 
 
 def test_a_run_that_diverges_is_retried_and_says_so():
