@@ -205,7 +205,9 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     columns = ["observation", "observed", "size", "pareto_k", "method", "elpd", "tail"]
     return Check(
         "loo",
-        verdict(fail=(odds < _OUTLIER).any(), warn=len(outliers) or (study is not None and unscored)),
+        verdict(
+            fail=(odds < _OUTLIER).any(), warn=len(outliers) or (study is not None and unscored)
+        ),
         " ".join(said),
         rows.sort_values("tail", ignore_index=True)[columns],
         "Each observation's influence (above), and how surprising it is given the rest (below).",
