@@ -119,10 +119,10 @@ def calibration(
             f"All ranks are consistent with uniform (lowest p {table['uniform_p'].min():.2g}, or "
             f"{min(adjusted.min(), 1):.2g} allowing for the {len(table)} tests)."
         )
-    sentence += (
-        f" {stray} fits mixed poorly (R-hat over 1.05, or 1% divergent), and are counted too."
-        * bool(stray)
-    )
+    if stray:
+        sentence += (
+            f" {stray} fits mixed poorly (R-hat over 1.05, or 1% divergent), and are counted too."
+        )
 
     def draw(figure: Any) -> Any:
         figure, grid = plotting.panels(len(table), 4, figure)

@@ -46,7 +46,7 @@ def fit(stock: Stock, model: ModelSpec, options: dict[str, Any]) -> Posterior:
 
     inputs = Inputs(stock, model)
     check_catches(inputs)
-    return sample(Posterior, inputs, Options(**options, cores=1), with_prior=False)
+    return sample(Posterior, inputs, Options(**options | {"cores": 1}), with_prior=False)
 
 
 def unconverged(names: list[Any]) -> str:

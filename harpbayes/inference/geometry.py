@@ -106,8 +106,10 @@ class Geometry:
             return fresh
 
         for name, prior in inputs.spec.priors.items():
-            positive = inputs.spec.parameter(name).limits == POSITIVE and name != self.anchored
-            if prior.prior in ("normal", "halfnormal") and positive and name not in self.levels:
+            if name not in values or name == self.anchored or name in self.levels:
+                continue
+            positive = inputs.spec.parameter(name).limits == POSITIVE
+            if prior.prior in ("normal", "halfnormal") and positive:
                 values[name], log_slope = _evenly(
                     values[name], layout.usual[layout.slices[name]][0]
                 )

@@ -187,9 +187,13 @@ class Tuning:
         return self._round(point)
 
     def _bracket(self, point: np.ndarray) -> np.ndarray:
-        """Only for a herd that starts well below K. A crowded one has no ridge to measure."""
+        """Only for a herd that starts well below K. A crowded one has no ridge to measure.
+
+        Under the wide priors of a start in seals, some draws are crowded even if the mode is not.
+        """
         geometry, spec = self.geometry, self.inputs.spec
-        if not (geometry.anchored and spec.parts.density_dependence) or geometry.size >= _SMALL:
+        scaled = geometry.anchored == "alpha"
+        if not (scaled and spec.parts.density_dependence) or geometry.size >= _SMALL:
             return point
         found = self.derived(geometry.values(point), "posterior")["posterior"]
         if found["population"][0] > np.asarray(found.get("K", spec.priors["K"].value)) / 2:

@@ -33,7 +33,7 @@ def test_the_published_numbers_are_reproduced(request, source):
 
 
 def test_validate_skips_what_is_not_at_hand_and_exits_1_on_a_miss(run, monkeypatch, tmp_path):
-    monkeypatch.setattr(named, "_folder", lambda name: tmp_path / name)
+    monkeypatch.setattr(named, "_folders", lambda name: [tmp_path / name])
     status, output, _ = run("validate", "2010", "1993")
     assert (status, "12 pass, 0 miss, 0 known gaps, 5 skipped" in output) == (0, True)
     wrong = validation._published().replace(0.127448125, 0.12745)

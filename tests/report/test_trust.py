@@ -32,7 +32,7 @@ def sections(fit, path):
 def mistyped(bundled):
     surveys = bundled.stock.surveys
     surveys.loc[surveys["year"] == 1990, "pups"] *= 3
-    return fitted("mistyped", bundled.stock.with_tables({"surveys": surveys}, "mistyped"))
+    return fitted("survey-tripled", bundled.stock.with_tables({"surveys": surveys}, "mistyped"))
 
 
 def test_a_model_that_misses_its_surveys_never_shows_its_tac_alone(mistyped, bundled, tmp_path):
