@@ -132,7 +132,8 @@ class Tuning:
             geometry.set({f"weight of {name}": each for name, each in weights.items()})
             point = self._round(point)
         hessian = _differences(geometry, point)[0]
-        if geometry.anchored:
+        # A crowded herd forgets how it began, so its ridge has no width to follow.
+        if geometry.anchored and not geometry.damped.any():
             self._widen(point, hessian)
         self._bend(point)
         spread = self._rotate(hessian)

@@ -171,6 +171,7 @@ def with_last_surveys(stock, pups):
     return hb.load_stock(stock.tables | {"surveys": surveys}, **stock.settings.to_dict())
 
 
+@pytest.mark.slow
 def test_retrospective_and_hindcast_pass_on_a_steady_stock(hooded):
     found = checks.retrospective(hooded, HERE)
     assert found.verdict == "pass"

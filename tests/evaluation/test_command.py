@@ -165,6 +165,7 @@ def test_an_interrupted_run_resumes_with_the_same_results(bundled, tmp_path, mon
         assert run(study, strategies=own).table()["mean_catch"][0] == pytest.approx(catch)
 
 
+@pytest.mark.slow
 def test_processes_and_dask_give_the_same_results(bundled):
     distributed = pytest.importorskip("distributed")
     strategies = [

@@ -147,6 +147,7 @@ def test_the_first_tac_is_the_advice(bundled):
     )
 
 
+@pytest.mark.slow
 def test_quick_refits_give_the_tacs_of_full_ones(bundled):
     found = hb.evaluate(bundled, REFIT, replicates=3, years=11, verify=3, study=HERE)
     rows = found.verification

@@ -44,6 +44,7 @@ def cluster():
         yield running.scheduler_address
 
 
+@pytest.mark.slow
 def test_results_are_the_same_here_on_processes_and_on_a_cluster(hooded, cluster):
     # With three fits on two workers, two share a process.
     here, *others = (

@@ -113,6 +113,7 @@ def test_the_model_is_plain_pymc_and_holds_a_scan(rich, name):
     assert any(isinstance(inner.op, Scan) for inner in node.op.fgraph.apply_nodes)
 
 
+@pytest.mark.slow
 def test_pymc_samples_the_prior_and_agrees_with_the_stored_predictions(bundled):
     model = hb.build_model()
     prior = pm.sample_prior_predictive(200, model, var_names=["K", "surveyed"], random_seed=1)
