@@ -7,8 +7,8 @@ import nbformat
 import pytest
 from conftest import ROOT
 
-# It fits the whole ensemble.
-SLOW = ("7-several-models",)
+# One runs thousands of refits, and the other fits the whole ensemble.
+SLOW = ("5-old-methods-against-new", "7-several-models")
 NOTEBOOKS = [
     pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))

@@ -124,7 +124,8 @@ def test_the_mistyped_1989_row_stands_out(shared):
     found = checks.loo(fitted("mistyped", shared / "data" / "dfo-2017"))
     assert found.verdict == "fail"
     assert found.numbers["outliers"][0] == "pregnancy 1989, age 8+"
-    assert found.table["tail"][0] < found.table["tail"][1] / 4
+    first, second = found.table.query("observation.str.startswith('pregnancy')")["tail"][:2]
+    assert first < second / 4
 
 
 def test_no_unreliable_loo_number_is_shown_and_the_reliable_ones_are_arviz_own(fit_2013):

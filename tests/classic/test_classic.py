@@ -92,7 +92,8 @@ def test_the_bayesian_1993_model_has_the_least_squares_trajectory():
     expected = classic.cadigan.Cohorts(fit.stock).numbers(
         draw["M"].values[None], draw["s"].values[None]
     )
-    np.testing.assert_allclose(draw["numbers"], expected[..., 0], rtol=1e-9)
+    # Draws are kept to seven digits.
+    np.testing.assert_allclose(draw["numbers"], expected[..., 0], rtol=1e-5)
     assert fit.advise().advised > 0
 
 
