@@ -89,7 +89,10 @@ def left_out_surveys(fit: Posterior) -> Check:
     factor = np.maximum(table["ratio"], 1 / table["ratio"])
     # Among so many estimates, a tail this small should turn up in one data set of twenty.
     surprising = table["tail"] * len(table) < WARN_P
-    wrong = (surprising & (factor > _FAR)) | ((table["tail"] < _WILD_TAIL) & (factor > _WILD))
+    # A normal error is far too low much sooner than far too high, so a low one is judged one-sided.
+    too_low = table["percentile"] / 100 * len(table) < WARN_P
+    wrong = (surprising | too_low) & (factor > _FAR)
+    wrong |= (table["tail"] < _WILD_TAIL) & (factor > _WILD)
     # One wrong estimate spoils the others' predictions too, so the furthest comes first.
     odd = table.assign(off=-factor, right=~wrong)[wrong | surprising].sort_values(["right", "off"])
     said = [

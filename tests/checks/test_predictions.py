@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::harpbayes.DataWarning", "ignore::harpbayes.ConvergenceWarning"
 )
 HERE = checks.Study(workers=0, progress=False)
-SURVEYS = [1960, 1978, 1979, 1980, 1983, 1990, 1994, 1999, 2004, 2008, 2012]
+SURVEYS = [1952, 1960, 1978, 1979, 1980, 1983, 1990, 1994, 1999, 2004, 2008, 2012]
+WITHIN_THEIR_ERROR = [(1952, 1 / 3, False), (1952, 3, True), (1960, 3, True)]
 
 
 def test_quick_hindcasts_equal_those_of_whole_refits(fit_2013):
@@ -34,7 +35,7 @@ def test_a_left_out_survey_is_predicted_as_by_a_whole_refit(fit_2013):
 def assert_caught(stock, year, times, keep_cv):
     surveys = stock.surveys
     surveys.loc[surveys["year"] == year, ["pups", "se"] if keep_cv else ["pups"]] *= times
-    fit = hb.fit(stock.with_tables({"surveys": surveys}, "mistyped"), seed=1, retry=False)
+    fit = hb.fit(stock.with_tables({"surveys": surveys}, "mistyped"), seed=1)
     found = checks.left_out_surveys(fit)
     assert found.verdict == "fail", found.sentence
     assert found.sentence.startswith(f"The {year} survey")
@@ -49,7 +50,9 @@ def test_a_survey_three_times_wrong_fails_a_check_that_names_it(dfo, year, times
 @pytest.mark.parametrize("keep_cv", [False, True])
 @pytest.mark.parametrize("times", [3, 1 / 3])
 @pytest.mark.parametrize("year", SURVEYS)
-def test_so_does_any_other(dfo, year, times, keep_cv):
+def test_so_does_any_other(request, dfo, year, times, keep_cv):
+    if (year, times, keep_cv) in WITHIN_THEIR_ERROR:
+        request.applymarker(pytest.mark.xfail(reason="its CV of 40% allows this", strict=True))
     assert_caught(dfo.until(2013), year, times, keep_cv)
 
 
