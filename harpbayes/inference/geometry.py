@@ -137,6 +137,8 @@ class Geometry:
             log_jacobian += log_spread
         if self.by_cohort:
             values["pup_effect"] = values["pup_effect"] + self._made_up(tracer(), tau["pup_effect"])
+        if "N_start" in values and levels.first_catch_unknown(inputs):
+            values["N_start"] = values["N_start"] + levels.first_hunt(values["hunting_older"])
         weights = self._weights(tracer(), tau)
         if scale := self.anchored:
             middle, log_width = self._anchor(tracer(), scale, weights)

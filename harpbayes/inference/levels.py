@@ -8,7 +8,8 @@ D = (phi N)^theta, the sampler moves:
     log of the pups' hazard  = -7 + a0 + 10 a1 + D   in place of phiS
     the steepness of each    = theta D               in place of its theta
 
-In the same way, a well-sampled cohort's whole hazard is moved in place of its year's effect.
+In the same way, a well-sampled cohort's whole hazard is moved in place of its year's effect. And if
+the first year's catch is unknown, the seals that survive it are moved in place of N_start.
 """
 
 from collections.abc import Mapping
@@ -17,8 +18,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from harpbayes.dynamics.hazards import MOST_HUNTING
 from harpbayes.inference import machine
 from harpbayes.inference.tape import Cells
+from harpbayes.model.inputs import Inputs
 from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 from harpbayes.model.spec import ModelSpec
 from harpbayes.model.vital import PRIME_AGE
@@ -99,3 +102,13 @@ def pup_pressure(plain_hazard: Any, ice_hazard: Any, D: Any, total_hazard: Any) 
     # What ice leaves to the other causes, kept above zero.
     share = np.log1p(np.exp(_ICE_SHARPNESS * (1 - ice_hazard / total_hazard))) + _LEAST_SHARE
     return np.log(plain_hazard) + D - np.log(total_hazard * share / _ICE_SHARPNESS)
+
+
+def first_catch_unknown(inputs: Inputs) -> bool:
+    """Whether older seals were hunted in the first year, with no record of how many."""
+    return inputs.spec.competing and bool(inputs.hunted[0, 1]) and not inputs.kill[0, 1] > 0
+
+
+def first_hunt(log_hunting: Cells) -> Any:
+    """The first year's hazard of the hunt, by which log N_start exceeds the log of its survivors."""
+    return np.exp(np.minimum(log_hunting[0], np.log(MOST_HUNTING)))
