@@ -1,7 +1,6 @@
 """Which parts earn their place: the herd and the hindcasts with each one changed.
 
-The large models' fits are short, and all refits are quick, so a difference under about 1 in the
-log score means nothing.
+The fits are short, so a difference under about 1 in the log score means nothing.
 """
 
 import argparse
@@ -46,8 +45,7 @@ STUDIES = {
 
 
 def score(stock, model):
-    short = {"chains": 2, "draws": 300, "retry": False} if stock == "nw-atlantic" else {}
-    fit = hb.fit(stock, model, seed=1, progress=False, **short)
+    fit = hb.fit(stock, model, seed=1, chains=2, draws=300, retry=False, progress=False)
     hindcast, surveys = hb.checks.hindcast(fit), fit.stock.surveys
     fitted = fit.pups().set_index("year")["median"][surveys["year"]].to_numpy()
     shown = [

@@ -110,5 +110,5 @@ def first_catch_unknown(inputs: Inputs) -> bool:
 
 
 def first_hunt(log_hunting: Cells) -> Any:
-    """The first year's hazard of the hunt, by which log N_start exceeds the log of its survivors."""
+    """The hazard of the first year's hunt, which is what it takes from log N_start."""
     return np.exp(np.minimum(log_hunting[0], np.log(MOST_HUNTING)))

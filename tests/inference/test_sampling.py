@@ -10,6 +10,7 @@ from pytensor.compile.mode import Mode
 import harpbayes as hb
 from harpbayes.inference import nuts
 from harpbayes.inference.density import prepare
+from harpbayes.inference.levels import first_catch_unknown
 from harpbayes.inference.posterior import flat
 from harpbayes.model.inputs import Inputs
 
@@ -141,6 +142,7 @@ def coordinates(request, rich):
     density = prepare(inputs)
     spread = density.tuning.run()
     assert density.geometry.damped.any() == (request.param == "crowded")
+    assert first_catch_unknown(inputs) == (request.param == "competing")
     return density.geometry, np.random.default_rng(0).normal(size=(4, len(spread))) @ spread.T / 2
 
 
