@@ -109,6 +109,6 @@ def first_catch_unknown(inputs: Inputs) -> bool:
     return inputs.spec.competing and bool(inputs.hunted[0, 1]) and not inputs.kill[0, 1] > 0
 
 
-def first_hunt(log_hunting: Cells) -> Any:
+def first_hunt(log_hunting: Any) -> Any:
     """The hazard of the first year's hunt, which is what it takes from log N_start."""
     return np.exp(np.minimum(log_hunting[0], np.log(MOST_HUNTING)))
