@@ -1,6 +1,6 @@
 """Which parts earn their place: the herd and the hindcasts with each one changed.
 
-The fits are short, so a difference under about 1 in the log score means nothing.
+A difference under about 1 in the log score means nothing.
 """
 
 import argparse
@@ -45,7 +45,8 @@ STUDIES = {
 
 
 def score(stock, model):
-    fit = hb.fit(stock, model, seed=1, chains=2, draws=300, retry=False, progress=False)
+    short = {"chains": 2, "draws": 300, "retry": False} if model.name == "state-space" else {}
+    fit = hb.fit(stock, model, seed=1, progress=False, **short)
     hindcast, surveys = hb.checks.hindcast(fit), fit.stock.surveys
     fitted = fit.pups().set_index("year")["median"][surveys["year"]].to_numpy()
     shown = [

@@ -286,11 +286,7 @@ class Tuning:
         kinds = [kind for kind in ("surveyed", "counted") if (kind, 0) in every["arguments"]]
         expected, sd = (np.hstack([every["arguments"][k, i][0] for k in kinds]) for i in (0, 1))
         precision = np.hstack([settings[f"weight of {kind}"] for kind in kinds]) / sd**2
-        # Pregnancy is held at the mode's. Crowding would let two sizes of herd bear the same pups.
-        rates = found["pregnancy"][0, self.rows]
-        classes = self.inputs.ages - self.inputs.first_age
-        mothers = rates[:, classes.clip(0, rates.shape[1] - 1)] * (classes >= 0)
-        by_age = np.where(self.counted[:, None], 1.0, mothers)
+        by_age = np.where(self.counted[:, None], 1.0, self._births(found["pregnancy"][0]))
         seals, sizes = (found["numbers"][:, self.rows] * by_age).sum(axis=-1), found[name]
         each = expected / np.maximum(seals[0], 1e-9)
         rise = np.maximum(each * (seals[1] - seals[0]) / np.log(sizes[1] / sizes[0]), 0)
@@ -299,6 +295,17 @@ class Tuning:
         last = self.rows[order][np.searchsorted(information, _INFORMATION * information[-1])]
         weights = rise * precision * (self.rows <= last)
         self._aim(weights, by_age * each[:, None], expected, rise, sizes[0])
+
+    def _births(self, pregnancy: np.ndarray) -> np.ndarray:
+        """[survey, age]: weights that turn the herd into the pups on which it is anchored."""
+        spec, ages = self.inputs.spec, self.inputs.ages
+        given = spec.structure.pregnancy == "ogive" and not spec.parts.density_dependence
+        if given and spec.pregnancy_varies:
+            # No sample fixes the rates, so more mothers and fewer births fit the surveys as well.
+            return np.tile(ages == 0, (len(self.rows), 1))
+        # Pregnancy is held at the mode's. Crowding would let two sizes of herd bear the same pups.
+        classes = ages - self.inputs.first_age
+        return pregnancy[self.rows][:, classes.clip(0, pregnancy.shape[1] - 1)] * (classes >= 0)
 
     def _load(self, point: np.ndarray) -> None:
         """Measure what the samples of young females say of lambda times each year's effect."""
