@@ -28,7 +28,12 @@ QUICK: dict[str, Any] = {
     "target_accept": 0.75,
     "maxdepth": 6,
 }
-_CAREFUL = {"tune": 300, "target_accept": 0.97, "maxdepth": 8, "thin": 2}
+# What is changed, in turn, until the run mixes.
+_CARE: tuple[dict[str, Any], ...] = (
+    {},
+    {"tune": 100, "target_accept": 0.93},
+    {"tune": 300, "target_accept": 0.97, "maxdepth": 8, "thin": 2},
+)
 # A quick run has mixed if its chains agree on the totals this well, and so few draws diverge.
 _MOST_RHAT, _MOST_DIVERGENT = 1.1, 0.05
 # A fit's checks come straight after it, so the last density is kept. Threads each keep their own.
@@ -71,14 +76,14 @@ class Density:
     ) -> QuickDraws:
         """A short run, from the mode of all the data. Observations with a weight of 0 are left out.
 
-        `wanted` is as for `Derived`. A run that does not mix is repeated once, with more care.
+        `wanted` is as for `Derived`. A run that does not mix is repeated with more care.
         """
         from arviz_stats.base import array_stats
 
         settings = QUICK | {"cores": min(2, cores.count())} | settings
         with cores.one_thread():
             spread = self.tuning.run(weights)
-            for care in (dict[str, Any](), _CAREFUL):
+            for care in _CARE:
                 chains = nuts.run(self.geometry, spread, seed=seed, **settings | care)
                 found = self.derived(self.geometry.values(chains.points), *wanted, "population")
                 totals = found["posterior"]["population"][..., ::-10].transpose(2, 0, 1)

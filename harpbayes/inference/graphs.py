@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import graph_replace
@@ -95,7 +96,8 @@ class Layout:
             for name, value in (given or {}).items()
         }
         vector = pt.concatenate(graph_replace(free, held, strict=False))
-        with np.errstate(all="ignore"):
+        # A truncated prior has a graph of its own, on which a C compiler would spend half a minute.
+        with np.errstate(all="ignore"), pytensor.config.change_flags(cxx=""):
             return pm.draw(vector, count, random_seed=rng, mode=UNCOMPILED)
 
     def split(self, flat: Any) -> dict[str, Any]:
