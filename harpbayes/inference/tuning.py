@@ -28,6 +28,8 @@ _FALL = 12.5
 _INFORMATION = 0.8
 # The damping pays for itself once D has fallen below this, at about four-fifths of K.
 _CROWDED = 0.4
+# Roughly how well the data know a crowded herd's total in the year that it passed half of K.
+_EARLY_CV = 0.1
 # With fewer unknowns than this, a second solve in each gradient costs little.
 _SMALL = 100
 # A very short run, which is the same for every seed.
@@ -230,13 +232,14 @@ class Tuning:
 
     def _aim(
         self,
+        rows: np.ndarray,
         weights: np.ndarray,
         by_age: np.ndarray,
         expected: np.ndarray,
         rise: np.ndarray,
         size: float,
     ) -> None:
-        """Anchor on a weighted sum of what the surveys see, which is `by_age` [survey, age].
+        """Anchor on a weighted sum of what is seen in these years, which is `by_age` [row, age].
 
         The sum is the normal equation for the log starting size. The prior's precision and a
         slight pull enter it too, so it has a solution even if a crowded herd forgets how it began.
@@ -245,8 +248,8 @@ class Tuning:
         pull = (2 / np.diff(np.log(prior.ppf([0.16, 0.84]))).item()) ** 2
         pull += _PULL * weights @ rise
         aim = [weights @ expected + pull * np.log(size), pull, np.log(size), weights @ rise + pull]
-        by_year = np.zeros((self.rows[weights > 0].max(initial=0) + 1, len(self.inputs.ages)))
-        np.add.at(by_year, self.rows[weights > 0], (weights[:, None] * by_age)[weights > 0])
+        by_year = np.zeros((rows[weights > 0].max(initial=0) + 1, len(self.inputs.ages)))
+        np.add.at(by_year, rows[weights > 0], (weights[:, None] * by_age)[weights > 0])
         self.geometry.set({"aim": np.r_[aim, len(by_year), by_year.ravel()]})
 
     def _survivor(self) -> np.ndarray:
@@ -264,7 +267,7 @@ class Tuning:
             centre[self.slices[geometry.anchored]] = 0.0
             size = self.inputs.spec.priors[geometry.anchored].distribution(POSITIVE).median()
             by_age = np.where(self.counted[:, None], 0.65, self.inputs.ages == 0)
-            self._aim(self.seen / self.se**2, by_age, self.seen, self.seen, size)
+            self._aim(self.rows, self.seen / self.se**2, by_age, self.seen, self.seen, size)
         # The search is the same for every seed, so that seeds differ only in their draws.
         noise = np.random.default_rng(0).normal(size=(_TRIES, geometry.size))
         points = centre + scatter * noise * np.linspace(0, 1.5, _TRIES)[:, None]
@@ -293,8 +296,21 @@ class Tuning:
         order = np.argsort(self.rows, kind="stable")
         information = np.cumsum((rise**2 * precision)[order])
         last = self.rows[order][np.searchsorted(information, _INFORMATION * information[-1])]
-        weights = rise * precision * (self.rows <= last)
-        self._aim(weights, by_age * each[:, None], expected, rise, sizes[0])
+        if self.geometry.damped.any() and (early := self._half_full(found)) < last:
+            # By the surveys this herd has forgotten how it began, so its earlier total serves.
+            older, rows = self.inputs.ages > 0, np.array([early])
+            seals = found["numbers"][:, rows] @ older
+            rise = np.maximum((seals[1] - seals[0]) / np.log(sizes[1] / sizes[0]), 0)
+            weights = rise / (_EARLY_CV * seals[0]) ** 2
+            self._aim(rows, weights, older[None], seals[0], rise, sizes[0])
+        else:
+            weights = rise * precision * (self.rows <= last)
+            self._aim(self.rows, weights, by_age * each[:, None], expected, rise, sizes[0])
+
+    def _half_full(self, found: Mapping[str, np.ndarray]) -> int:
+        """The row of the first year in which the herd is over half of K."""
+        K = np.ravel(found.get("K", self.inputs.spec.priors["K"].value))[0]
+        return int(np.argmax(found["population"][0] > K / 2))
 
     def _births(self, pregnancy: np.ndarray) -> np.ndarray:
         """[survey, age]: weights that turn the herd into the pups on which it is anchored."""
