@@ -9,6 +9,7 @@ import pandas as pd
 from harpbayes.checks import jobs, observations, predictions
 from harpbayes.checks.check import WARN_P, Check, need, verdict
 from harpbayes.inference import results
+from harpbayes.inference.convergence import MIN_ESS
 from harpbayes.inference.posterior import Posterior
 from harpbayes.presentation import display
 
@@ -39,6 +40,12 @@ def smoothed_weights(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray
         )
 
 
+def _worth_refitting(fit: Posterior) -> bool:
+    """A long run may have failed to converge just because of a mistyped survey."""
+    long = fit.convergence is not None and fit.convergence.draws >= 2 * MIN_ESS
+    return predictions.can_refit(fit) or (long and not fit.run["extended"])
+
+
 @functools.lru_cache(maxsize=4)
 def predicted(fit: Posterior) -> pd.DataFrame:
     """A row for each survey and count. One that cannot be scored has the method "none"."""
@@ -52,7 +59,7 @@ def predicted(fit: Posterior) -> pd.DataFrame:
         )
         method, mixed = "PSIS", True
         if k[row] > good_k(len(means)) or abs(found["percentile"] - 50) > 50 * (1 - _SMALL_TAIL):
-            if predictions.can_refit(fit) and len(seen) > 1:
+            if _worth_refitting(fit) and len(seen) > 1:
                 keep = functools.partial(_others, seen, row)
                 refit = functools.partial(predictions.quick_refit, fit, keep, [row])
                 (found,), mixed = results.once(fit, f"without {each.kind} {each.name}", refit)
