@@ -6,7 +6,8 @@
    given all other parameters, leads to the right number of mothers in the survey years. That is a
    shear, so its Jacobian is 1, and it makes the ridge straight. The distance is measured in
    the ridge's local width. That is taken as log-linear in the other parameters or, in a small
-   model, is found by solving for each of the ridge's edges.
+   model, is found by solving for each of the ridge's edges. A herd that fills up before its
+   surveys is anchored on an earlier total, and one whose given rates may vary on its pups.
 2. Centring by the data. Random effects with a prior precision Q, of which the data hold a further
    precision tau, are moved in units of their conditional spread, (Q + tau)^(-1/2), about their
    conditional mean. Rich years are thus centred and empty ones non-centred, whatever the SD and
