@@ -20,6 +20,9 @@ from harpbayes.model.parameter import POSITIVE
 _ROUNDS = 3
 _TRIES = 200
 _PULL = 0.02
+# Where the ridge is very thin, more would draw the anchor off it: at this, by one width for each
+# 5% that the starting size moves.
+_MOST_PULL = 20
 _STEP = 1e-4
 # The fall in log density that marks the edge of the posterior: five SDs of a normal.
 _FALL = 12.5
@@ -246,7 +249,7 @@ class Tuning:
         """
         prior = self.inputs.spec.priors[str(self.geometry.anchored)].distribution(POSITIVE)
         pull = (2 / np.diff(np.log(prior.ppf([0.16, 0.84]))).item()) ** 2
-        pull += _PULL * weights @ rise
+        pull += min(_PULL * weights @ rise, _MOST_PULL * np.sqrt(weights @ rise))
         aim = [weights @ expected + pull * np.log(size), pull, np.log(size), weights @ rise + pull]
         by_year = np.zeros((rows[weights > 0].max(initial=0) + 1, len(self.inputs.ages)))
         np.add.at(by_year, rows[weights > 0], (weights[:, None] * by_age)[weights > 0])
