@@ -142,9 +142,10 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     high = rows[rows["pareto_k"] > limit].sort_values("pareto_k", ascending=False)
     unscored = int(rows["elpd"].isna().sum())
     # Among this many observations, a tail so small should turn up in one data set of twenty.
-    # Surveys have a check of their own, so here only an extreme one counts.
+    # Surveys have a check of their own, so here only an extreme one counts, and comes last.
     odds = rows["tail"] * len(rows)
-    outliers = rows[odds < np.where(is_estimate(rows), FAIL_P, WARN_P)].sort_values("tail")
+    outliers = rows[odds < np.where(is_estimate(rows), FAIL_P, WARN_P)]
+    outliers = outliers.assign(survey=is_estimate(outliers)).sort_values(["survey", "tail"])
     numbers: dict[str, Any] = {
         "elpd": None if unscored else float(rows["elpd"].sum()),
         "elpd_se": None if unscored else float(rows["elpd"].std() * np.sqrt(len(rows))),

@@ -312,7 +312,7 @@ class Tuning:
 
     def _half_full(self, found: Mapping[str, np.ndarray]) -> int:
         """The row of the first year in which the herd is over half of K."""
-        K = found["K"][0] if "K" in found else self.inputs.spec.priors["K"].value
+        K = np.asarray(found.get("K", self.inputs.spec.priors["K"].value)).flat[0]
         return int(np.argmax(found["population"][0] > K / 2))
 
     def _births(self, pregnancy: np.ndarray) -> np.ndarray:
