@@ -9,7 +9,7 @@ import pandas as pd
 from harpbayes.checks import jobs, observations, predictions
 from harpbayes.checks.check import WARN_P, Check, need, verdict
 from harpbayes.inference import results
-from harpbayes.inference.convergence import MIN_ESS
+from harpbayes.inference.convergence import MIN_DRAWS
 from harpbayes.inference.posterior import Posterior
 from harpbayes.presentation import display
 
@@ -42,7 +42,7 @@ def smoothed_weights(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def _worth_refitting(fit: Posterior) -> bool:
     """A long run may have failed to converge just because of a mistyped survey."""
-    long = fit.convergence is not None and fit.convergence.draws >= 2 * MIN_ESS
+    long = fit.convergence is not None and fit.convergence.draws >= MIN_DRAWS
     return predictions.can_refit(fit) or (long and not fit.run["extended"])
 
 

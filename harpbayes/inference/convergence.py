@@ -9,6 +9,8 @@ import xarray as xr
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+# With fewer draws than this, no setting can reach that ESS.
+MIN_DRAWS = 2 * MIN_ESS
 MAX_DIVERGENT_SHARE = 0.001
 MIN_BFMI = 0.3
 

@@ -77,8 +77,7 @@ def sample[P: Posterior](
                 # The chains agree, so those that did not diverge are kept.
                 again = again[chains.statistics["diverging"].any(axis=1)]
                 faults = [f"{health.divergences} draws diverged in {len(again)} of the chains"]
-            # With too few draws, no setting can reach the ESS that is needed.
-            hopeless = options.draws * options.chains < 2 * convergence.MIN_ESS
+            hopeless = options.draws * options.chains < convergence.MIN_DRAWS
             if not faults or stricter is None or hopeless or not options.retry:
                 break
             settings["tune"] *= 2

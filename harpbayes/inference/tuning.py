@@ -10,29 +10,20 @@ from harpbayes.base import cores
 from harpbayes.base.errors import InputError
 from harpbayes.dynamics import step
 from harpbayes.inference import levels, nuts
+from harpbayes.inference.aiming import Aiming
 from harpbayes.inference.geometry import MOST_DIRECTIONS, Geometry
 from harpbayes.inference.graphs import Derived
 from harpbayes.model import vital
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.parameter import POSITIVE
 
 _ROUNDS = 3
 _TRIES = 200
-_PULL = 0.02
-# Where the ridge is very thin, more would draw the anchor off it: at this, by one width for each
-# 5% that the starting size moves.
-_MOST_PULL = 20
 _STEP = 1e-4
 # The fall in log density that marks the edge of the posterior: five SDs of a normal.
 _FALL = 12.5
-# The anchor stops at the survey that brings this share of all that is known of the starting size.
-# Later ones cost more years of solving than they save.
-_INFORMATION = 0.8
 # The damping pays for itself once D has fallen below this, at about four-fifths of K.
 _CROWDED = 0.4
-# Roughly how well the data know a crowded herd's total in the year that it passed half of K.
-_EARLY_CV = 0.1
 # With fewer unknowns than this, a second solve in each gradient costs little.
 _SMALL = 100
 # A very short run, which is the same for every seed.
@@ -84,10 +75,7 @@ class Tuning:
     ) -> None:
         self.geometry, self.derived, self.inputs = geometry, derived, inputs
         self.slices, self.pilot_step = geometry.layout.slices, np.inf
-        seen = inputs.abundance
-        self.rows = (seen["year"] - inputs.years[0]).to_numpy()
-        self.seen, self.se = seen["observed"].to_numpy(), seen["se"].to_numpy()
-        self.counted = (seen["kind"] == "count").to_numpy()
+        self.aiming = Aiming(geometry, derived, inputs)
 
         if start is not None and (near := self._resume(start)) is not None:
             point = self._round(near)
@@ -155,7 +143,7 @@ class Tuning:
     def _round(self, point: np.ndarray) -> np.ndarray:
         geometry, point = self.geometry, point.copy()
         if geometry.anchored:
-            self._anchor_at(geometry.values(point))
+            self.aiming.at_mode(geometry.values(point))
             point[self.slices[geometry.anchored]] = 0.0
         point = _climb(geometry, point)
         if geometry.loaded:
@@ -170,7 +158,7 @@ class Tuning:
             usual = np.quantile(found["population"], 0.8)
             geometry.set({"usual herd": usual, "usual theta": found["theta"], "pivoted": 1})
         elif geometry.levels:
-            older = found["numbers"][self.rows, 1:].sum(axis=1)
+            older = found["numbers"][self.aiming.rows, 1:].sum(axis=1)
             geometry.set({"usual herd": np.exp(np.log(older).mean())})
         else:
             return point
@@ -216,7 +204,7 @@ class Tuning:
         K, theta = (np.asarray(found.get(name, spec.priors[name].value)) for name in ("K", "theta"))
         D = step.crowding(np.r_[found["population"][:1], found["population"][:-1]], 1 / K, theta)
         # Before the first survey the herd is too uncertain to have a usual D.
-        crowded = (D < _CROWDED) & (np.arange(len(D)) > self.rows.min())
+        crowded = (D < _CROWDED) & (np.arange(len(D)) > self.aiming.rows.min())
         if not crowded.any():
             return point
         geometry.damp(D, crowded)
@@ -233,28 +221,6 @@ class Tuning:
         widths[taken] = 1
         return directions * widths
 
-    def _aim(
-        self,
-        rows: np.ndarray,
-        weights: np.ndarray,
-        by_age: np.ndarray,
-        expected: np.ndarray,
-        rise: np.ndarray,
-        size: float,
-    ) -> None:
-        """Anchor on a weighted sum of what is seen in these years, which is `by_age` [row, age].
-
-        The sum is the normal equation for the log starting size. The prior's precision and a
-        slight pull enter it too, so it has a solution even if a crowded herd forgets how it began.
-        """
-        prior = self.inputs.spec.priors[str(self.geometry.anchored)].distribution(POSITIVE)
-        pull = (2 / np.diff(np.log(prior.ppf([0.16, 0.84]))).item()) ** 2
-        pull += min(_PULL * weights @ rise, _MOST_PULL * np.sqrt(weights @ rise))
-        aim = [weights @ expected + pull * np.log(size), pull, np.log(size), weights @ rise + pull]
-        by_year = np.zeros((rows[weights > 0].max(initial=0) + 1, len(self.inputs.ages)))
-        np.add.at(by_year, rows[weights > 0], (weights[:, None] * by_age)[weights > 0])
-        self.geometry.set({"aim": np.r_[aim, len(by_year), by_year.ravel()]})
-
     def _survivor(self) -> np.ndarray:
         """The best of some starts, each with a herd that lasts until it is surveyed."""
         geometry = self.geometry
@@ -268,9 +234,7 @@ class Tuning:
             centre[self.slices[name]] = levels.USUAL[name]
         if geometry.anchored:
             centre[self.slices[geometry.anchored]] = 0.0
-            size = self.inputs.spec.priors[geometry.anchored].distribution(POSITIVE).median()
-            by_age = np.where(self.counted[:, None], 0.65, self.inputs.ages == 0)
-            self._aim(self.rows, self.seen / self.se**2, by_age, self.seen, self.seen, size)
+            self.aiming.at_data()
         # The search is the same for every seed, so that seeds differ only in their draws.
         noise = np.random.default_rng(0).normal(size=(_TRIES, geometry.size))
         points = centre + scatter * noise * np.linspace(0, 1.5, _TRIES)[:, None]
@@ -282,49 +246,6 @@ class Tuning:
                 "Check that the priors and fixed values suit this stock."
             )
         return points[logp.argmax()]
-
-    def _anchor_at(self, values: np.ndarray) -> None:
-        name, settings = str(self.geometry.anchored), self.geometry.settings
-        nudged = values.copy()
-        nudged[self.slices[name]] += _STEP
-        every = self.derived(np.stack([values, nudged]), "posterior", "arguments")
-        found = every["posterior"]
-        kinds = [kind for kind in ("surveyed", "counted") if (kind, 0) in every["arguments"]]
-        expected, sd = (np.hstack([every["arguments"][k, i][0] for k in kinds]) for i in (0, 1))
-        precision = np.hstack([settings[f"weight of {kind}"] for kind in kinds]) / sd**2
-        by_age = np.where(self.counted[:, None], 1.0, self._births(found["pregnancy"][0]))
-        seals, sizes = (found["numbers"][:, self.rows] * by_age).sum(axis=-1), found[name]
-        each = expected / np.maximum(seals[0], 1e-9)
-        rise = np.maximum(each * (seals[1] - seals[0]) / np.log(sizes[1] / sizes[0]), 0)
-        order = np.argsort(self.rows, kind="stable")
-        information = np.cumsum((rise**2 * precision)[order])
-        last = self.rows[order][np.searchsorted(information, _INFORMATION * information[-1])]
-        if self.geometry.damped.any() and (early := self._half_full(found)) < last:
-            # By the surveys this herd has forgotten how it began, so its earlier total serves.
-            older, rows = self.inputs.ages > 0, np.array([early])
-            seals = found["numbers"][:, rows] @ older
-            rise = np.maximum((seals[1] - seals[0]) / np.log(sizes[1] / sizes[0]), 0)
-            weights = rise / (_EARLY_CV * seals[0]) ** 2
-            self._aim(rows, weights, older[None], seals[0], rise, sizes[0])
-        else:
-            weights = rise * precision * (self.rows <= last)
-            self._aim(self.rows, weights, by_age * each[:, None], expected, rise, sizes[0])
-
-    def _half_full(self, found: Mapping[str, np.ndarray]) -> int:
-        """The row of the first year in which the herd is over half of K."""
-        K = np.asarray(found.get("K", self.inputs.spec.priors["K"].value)).flat[0]
-        return int(np.argmax(found["population"][0] > K / 2))
-
-    def _births(self, pregnancy: np.ndarray) -> np.ndarray:
-        """[survey, age]: weights that turn the herd into the pups on which it is anchored."""
-        spec, ages = self.inputs.spec, self.inputs.ages
-        given = spec.structure.pregnancy == "ogive" and not spec.parts.density_dependence
-        if given and spec.pregnancy_varies:
-            # No sample fixes the rates, so more mothers and fewer births fit the surveys as well.
-            return np.tile(ages == 0, (len(self.rows), 1))
-        # Pregnancy is held at the mode's. Crowding would let two sizes of herd bear the same pups.
-        classes = ages - self.inputs.first_age
-        return pregnancy[self.rows][:, classes.clip(0, pregnancy.shape[1] - 1)] * (classes >= 0)
 
     def _load(self, point: np.ndarray) -> None:
         """Measure what the samples of young females say of lambda times each year's effect."""
