@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import harpbayes as hb
-from harpbayes.inference.vital_rates import weighted_mortality
+from harpbayes.posterior.vital_rates import weighted_mortality
 
 
 def state_space():

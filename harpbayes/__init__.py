@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from harpbayes.base.cache import shelter_libraries
+from harpbayes.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from harpbayes import checks, classic, evaluation, figures
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
     from harpbayes.stock import Stock, load_stock
 
 shelter_libraries()
-
-__version__ = "0.2.0"
 
 # Names are imported on first use, so that reading data never waits for PyMC.
 _HOMES = {

@@ -104,8 +104,8 @@ def state_space(shared):
 
 def prior_draw(stock, model, **given):
     """One draw from the priors, with some parameters given: its values, and its log likelihoods."""
-    from harpbayes.inference.graphs import Derived, Layout
     from harpbayes.inference.groups import dataset
+    from harpbayes.tape.graphs import Derived, Layout
 
     layout = Layout(hb.build_model(stock, model))
     found = Derived(layout)(layout.prior_draws(2, np.random.default_rng(0), given)[0])

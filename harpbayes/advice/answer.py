@@ -11,9 +11,9 @@ from harpbayes.advice import control, data_poor, record, rule, tables, tac
 from harpbayes.advice.chance import Chance
 from harpbayes.advice.data_poor import PBR
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.plans import Plan
 from harpbayes.advice.projection import Projection, Risks, project
 from harpbayes.advice.tac import TAC
+from harpbayes.plans.plans import Plan
 from harpbayes.presentation import display
 
 

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from harpbayes.advice.objective import Objective
 from harpbayes.base import limits
+from harpbayes.plans.objective import Objective
 
 LEVELS = {"N70": 0.7, "N50": 0.5, "N30": 0.3}
 # By `zone`'s number, from the lowest.

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from harpbayes.advice import control
-from harpbayes.advice.future import Future, draw_future
-from harpbayes.advice.mixture import MixedFuture, Mixture, gather
-from harpbayes.advice.objective import Objective
-from harpbayes.advice.plans import Plans
 from harpbayes.advice.reference import Reference, as_judged, equilibrium_or_n_max, interval
+from harpbayes.future.future import Future, draw_future
+from harpbayes.future.mixture import MixedFuture, Mixture, gather
 from harpbayes.inference.options import new_seed
-from harpbayes.inference.posterior import Posterior
-from harpbayes.inference.vital_rates import generation_time
+from harpbayes.plans.objective import Objective
+from harpbayes.plans.plans import Plans
+from harpbayes.posterior.posterior import Posterior
+from harpbayes.posterior.vital_rates import generation_time
 from harpbayes.presentation import display
 
 # Futures are large, so a fit keeps only its latest few.

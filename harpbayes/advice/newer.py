@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.future import Trajectory, as_it_happened, draw_future
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.future import Trajectory, as_it_happened, draw_future
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 from harpbayes.stock.schema import TABLES

@@ -12,9 +12,9 @@ from harpbayes.advice import record
 from harpbayes.advice.chance import Chance, chance, of_all
 from harpbayes.advice.control import LEVELS
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.plans import Plan
 from harpbayes.base.errors import InputError
-from harpbayes.inference.posterior import SAMPLE, by_year, flat, summarise
+from harpbayes.plans.plans import Plan
+from harpbayes.posterior.posterior import SAMPLE, by_year, flat, summarise
 from harpbayes.presentation import display, plotting
 
 if TYPE_CHECKING:

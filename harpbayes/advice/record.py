@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from harpbayes.advice.mixture import Mixture
-from harpbayes.inference import results
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.mixture import Mixture
+from harpbayes.posterior import results
+from harpbayes.posterior.posterior import Posterior
 
 _KEY = "predicts surveys"
 # A model that fails either of these checks fails to predict its surveys.

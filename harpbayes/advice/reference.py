@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harpbayes.advice.future import Future, draw_future, has_equilibrium, run
-from harpbayes.advice.objective import Equilibrium, Objective
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.future import Future, draw_future, has_equilibrium, run
+from harpbayes.plans.objective import Equilibrium, Objective
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 
 

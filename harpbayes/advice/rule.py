@@ -12,7 +12,7 @@ from harpbayes.advice.control import LEVELS
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.tac import TAC
 from harpbayes.base.errors import InputError
-from harpbayes.inference.posterior import summarise
+from harpbayes.posterior.posterior import summarise
 from harpbayes.stock import Stock
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.plans import Plan
 from harpbayes.advice.projection import Projection, project
 from harpbayes.base.errors import InputError
-from harpbayes.inference.posterior import flat
+from harpbayes.plans.plans import Plan
+from harpbayes.posterior.posterior import flat
 from harpbayes.presentation import display, plotting
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from harpbayes.advice import control, rule, tac
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.plans import Plan
 from harpbayes.advice.projection import Risks
 from harpbayes.base.errors import InputError
+from harpbayes.plans.plans import Plan
 
 PUP_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
 AS_ASSUMED, REGIME_ENDS = "as assumed", "the recent regime ends"

@@ -12,8 +12,8 @@ from harpbayes.advice import control, record
 from harpbayes.advice.chance import Chance, chance, of_all
 from harpbayes.advice.control import LEVELS, Ahead
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.objective import Objective
 from harpbayes.base.errors import InputError
+from harpbayes.plans.objective import Objective
 from harpbayes.presentation import display
 
 NOT_CONVERGED = "THE FIT HAS NOT CONVERGED: do not use this."

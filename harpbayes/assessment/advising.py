@@ -7,12 +7,12 @@ import pandas as pd
 
 from harpbayes.advice import answer, data_poor, record, rule, schedule, tables, tac, triggers
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.mixture import Mixture
-from harpbayes.advice.plans import Plan, PlansLike, plans_for
 from harpbayes.advice.projection import Projection, project
 from harpbayes.assessment.options import plans_options
 from harpbayes.base.files import PathLike
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.mixture import Mixture
+from harpbayes.plans.plans import Plan, PlansLike, plans_for
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.stock import StockLike, load_stock
 
 if TYPE_CHECKING:

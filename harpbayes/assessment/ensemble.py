@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes.advice.mixture import Mixture, gather
-from harpbayes.advice.plans import PlansLike, plans_for
 from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.inference.posterior import SAMPLE, flat
-from harpbayes.inference.storage import in_double_precision, netcdf
+from harpbayes.future.mixture import Mixture, gather
+from harpbayes.plans.plans import PlansLike, plans_for
+from harpbayes.posterior.posterior import SAMPLE, flat
+from harpbayes.posterior.storage import in_double_precision, netcdf
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

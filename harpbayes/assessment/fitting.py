@@ -10,12 +10,13 @@ from harpbayes.assessment.weights import WeightsLike, checked
 from harpbayes.base.errors import ConvergenceWarning, InputError
 from harpbayes.base.files import PathLike
 from harpbayes.base.progress import say
-from harpbayes.inference.feasible import check_priors
-from harpbayes.inference.options import Engine, Options, check_size, new_seed
-from harpbayes.inference.studies import Study
+from harpbayes.base.studies import Study
+from harpbayes.inference.options import Options, check_size, new_seed
 from harpbayes.model import ModelSpec
+from harpbayes.model.feasible import check_priors
 from harpbayes.model.inputs import Inputs
 from harpbayes.stock import StockLike
+from harpbayes.tape import Engine
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -14,8 +14,8 @@ from harpbayes.assessment.ensemble import Ensemble, as_file, check_member
 from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import scores
 from harpbayes.base.errors import InputError
+from harpbayes.base.studies import Study
 from harpbayes.inference.options import Options
-from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, ModelSpec, spec
 from harpbayes.model.inputs import Inputs
 from harpbayes.stock import Stock, StockLike, load_stock

@@ -3,8 +3,8 @@
 import inspect
 from collections.abc import Callable
 
-from harpbayes.advice.plans import KEYS
 from harpbayes.base.keywords import keywords
+from harpbayes.plans.plans import KEYS
 
 _DOCUMENTED = """plans : str, path, Plans or Assumptions, optional
     A shipped name such as "dfo-2025", or a file. By default the stock's own, else "recent".

@@ -9,7 +9,7 @@ import pandas as pd
 from harpbayes.advice.data_poor import survey_years
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 
 type WeightsLike = Literal["predictive", "equal"] | Mapping[str, float] | Sequence[float]

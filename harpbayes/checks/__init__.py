@@ -6,7 +6,7 @@ Every check returns a `Check`. `quick` runs those that need no whole refit.
 from collections.abc import Callable
 from functools import partial
 
-from harpbayes.advice.plans import PlansLike
+from harpbayes.base.studies import Study
 from harpbayes.checks.calibration import calibration
 from harpbayes.checks.check import Check
 from harpbayes.checks.comparison import compare, variants
@@ -20,8 +20,8 @@ from harpbayes.checks.peels import retrospective
 from harpbayes.checks.predictions import can_refit
 from harpbayes.checks.priors import prior_influence, prior_sensitivity
 from harpbayes.checks.sampling import convergence
-from harpbayes.inference.posterior import Posterior
-from harpbayes.inference.studies import Study
+from harpbayes.plans.plans import PlansLike
+from harpbayes.posterior.posterior import Posterior
 
 __all__ = [
     "Check",

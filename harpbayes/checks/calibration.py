@@ -7,12 +7,12 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.keywords import keywords
+from harpbayes.base.studies import Study
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
 from harpbayes.inference.options import Options, new_seed
-from harpbayes.inference.posterior import flat
-from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, spec
+from harpbayes.posterior.posterior import flat
 from harpbayes.presentation import plotting
 from harpbayes.stock import StockLike, load_stock
 

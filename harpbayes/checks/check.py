@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from harpbayes.base.errors import InputError
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation.display import Shown
 
 if TYPE_CHECKING:

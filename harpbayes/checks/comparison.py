@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice import rule
-from harpbayes.advice.plans import Plans, PlansLike, plans_for
 from harpbayes.advice.projection import Forecast
+from harpbayes.base.studies import Study
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
 from harpbayes.checks.first_age import other_first_age
-from harpbayes.inference.posterior import Posterior, flat
-from harpbayes.inference.studies import Study
 from harpbayes.model import ModelLike, ModelSpec, spec
+from harpbayes.plans.plans import Plans, PlansLike, plans_for
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 from harpbayes.stock import Stock
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, p_value, verdict
-from harpbayes.inference.posterior import Posterior, summarise
+from harpbayes.posterior.posterior import Posterior, summarise
 from harpbayes.presentation import plotting
 
 # Each yearly effect: what it acts on, its autocorrelation, and the part that estimates that.

@@ -7,9 +7,9 @@ import pandas as pd
 
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, verdict
-from harpbayes.inference import results
-from harpbayes.inference.posterior import Posterior, summarise
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior import results
+from harpbayes.posterior.posterior import Posterior, summarise
 from harpbayes.presentation import display, plotting
 
 # Those of DFO's two versions.

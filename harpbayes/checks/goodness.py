@@ -9,8 +9,8 @@ from harpbayes.checks import observations
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, p_value, verdict
 from harpbayes.checks.observations import is_estimate
 from harpbayes.dynamics import fused
-from harpbayes.inference.herds import fitted_herd
-from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.posterior.herds import fitted_herd
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display, plotting
 
 _DRAWS = 1000

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.base.errors import InputError
+from harpbayes.base.studies import Study
 from harpbayes.checks import jobs, predictions
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, p_value, verdict
-from harpbayes.inference import results
-from harpbayes.inference.posterior import Posterior
-from harpbayes.inference.studies import Study
+from harpbayes.posterior import results
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

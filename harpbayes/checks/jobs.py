@@ -4,11 +4,11 @@ from typing import Any
 
 from harpbayes.base.errors import InputError
 from harpbayes.checks.check import need
-from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.options import Options
-from harpbayes.inference.posterior import Posterior
 from harpbayes.model import ModelSpec
+from harpbayes.model.feasible import check_catches
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.stock import Stock
 
 UNCONVERGED = "These refits did not converge"

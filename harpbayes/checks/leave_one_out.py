@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harpbayes.base.studies import Study
 from harpbayes.checks import jobs, left_out, observations, predictions
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, verdict
 from harpbayes.checks.observations import is_estimate
-from harpbayes.inference.posterior import Posterior, flat
-from harpbayes.inference.studies import Study
 from harpbayes.model import vital
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 
 _MIXED_DRAWS = 400

@@ -8,9 +8,9 @@ import pandas as pd
 
 from harpbayes.checks import jobs, observations, predictions
 from harpbayes.checks.check import WARN_P, Check, need, verdict
-from harpbayes.inference import results
-from harpbayes.inference.convergence import MIN_DRAWS
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior import results
+from harpbayes.posterior.convergence import MIN_DRAWS
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 
 # On a log scale, halfway between right and three times wrong.

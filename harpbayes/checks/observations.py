@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model import vital
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 
 # The kinds of estimate of abundance, each with its variable in the model.

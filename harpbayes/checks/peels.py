@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from harpbayes.base.errors import InputError
+from harpbayes.base.studies import Study
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, verdict
-from harpbayes.inference.posterior import Posterior, flat
-from harpbayes.inference.studies import Study
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 
 # Hurtado-Ferro et al.'s (2015) range for long-lived species.

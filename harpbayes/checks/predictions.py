@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.checks.observations import ESTIMATES, in_seals
-from harpbayes.inference.posterior import Posterior
 from harpbayes.model import vital
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import plotting
 
 # From an observed variable's name and its observations' years, to those that are kept.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.plans import PlansLike, plans_for
 from harpbayes.advice.projection import Forecast
 from harpbayes.advice.rule import by_zone
 from harpbayes.advice.tac import draw_limits
 from harpbayes.checks.check import Check, listed, need, verdict
-from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.plans.plans import PlansLike, plans_for
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display, plotting
 
 # Kallioinen et al.'s (2023) threshold, as in ArviZ.

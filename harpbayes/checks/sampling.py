@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from harpbayes.checks.check import Check, need, verdict
-from harpbayes.inference import convergence as limits
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior import convergence as limits
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import plotting
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harpbayes import checks
-from harpbayes.advice.plans import PlansLike
 from harpbayes.assessment import Fit
 from harpbayes.base.errors import InputError
+from harpbayes.plans.plans import PlansLike
 from harpbayes.presentation import plotting
 
 

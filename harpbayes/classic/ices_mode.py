@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.future import draw_future
-from harpbayes.advice.plans import Assumptions
 from harpbayes.base.errors import InputError
 from harpbayes.dynamics import start, step
-from harpbayes.inference.feasible import check_catches
-from harpbayes.inference.posterior import Posterior, summarise
+from harpbayes.future.future import draw_future
 from harpbayes.model import ModelLike, spec, vital
+from harpbayes.model.feasible import check_catches
 from harpbayes.model.inputs import Inputs
+from harpbayes.plans.plans import Assumptions
+from harpbayes.posterior.posterior import Posterior, summarise
 from harpbayes.presentation import display, plotting
 from harpbayes.stock import StockLike, load_stock
 

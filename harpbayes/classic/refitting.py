@@ -19,13 +19,13 @@ from harpbayes.base.settings import Number, Settings, Share, Whole, suggest
 from harpbayes.classic import least_squares
 from harpbayes.classic.smoother import smooth
 from harpbayes.dynamics import step
-from harpbayes.inference.feasible import check_catches
 from harpbayes.inference.options import check_size, new_seed
-from harpbayes.inference.posterior import MAX_FAILED_SHARE, SAMPLE
 from harpbayes.model import ModelLike, spec, vital
+from harpbayes.model.feasible import check_catches
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parameter import POSITIVE
 from harpbayes.model.tables import wide
+from harpbayes.posterior.posterior import MAX_FAILED_SHARE, SAMPLE
 from harpbayes.stock import StockLike, load_stock
 
 _FITTED = ("alpha", "M", "K")

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice import future, rule
+from harpbayes.advice import rule
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.plans import Plan, PlansLike, plans_for
 from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, printed, starting_herd
 from harpbayes.dynamics.step import Herd
-from harpbayes.inference.posterior import Posterior, summarise
+from harpbayes.future import future
 from harpbayes.model import vital
+from harpbayes.plans.plans import Plan, PlansLike, plans_for
+from harpbayes.posterior.posterior import Posterior, summarise
 from harpbayes.presentation import display
 
 # A printed column's state variable, years and change.

@@ -10,7 +10,7 @@ from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
 from harpbayes.classic import cadigan, pooling
 from harpbayes.inference.options import check_size, new_seed
-from harpbayes.inference.posterior import summarise
+from harpbayes.posterior.posterior import summarise
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, columns
 from harpbayes.stock.columns import Column

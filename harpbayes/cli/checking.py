@@ -9,16 +9,16 @@ from pathlib import Path
 
 from harpbayes import checks
 from harpbayes.advice import record, rule
-from harpbayes.advice.future import check_parts
-from harpbayes.advice.hunts import future_hunts
-from harpbayes.advice.plans import Plans, plans_for
 from harpbayes.assessment import Ensemble, Fit
 from harpbayes.assessment.members import saved_fit
 from harpbayes.base.errors import InputError
 from harpbayes.cli.common import given
 from harpbayes.cli.parser import FUTURE
+from harpbayes.future.future import check_parts
+from harpbayes.future.hunts import future_hunts
 from harpbayes.model import ModelLike, ModelSpec, spec
 from harpbayes.model.inputs import Inputs
+from harpbayes.plans.plans import Plans, plans_for
 from harpbayes.presentation import display
 from harpbayes.report import trust
 from harpbayes.stock import Stock

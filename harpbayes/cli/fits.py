@@ -12,7 +12,6 @@ from pathlib import Path
 
 from harpbayes import assessment
 from harpbayes.advice import rule
-from harpbayes.advice.plans import Plan, Plans
 from harpbayes.advice.schedule import Schedule
 from harpbayes.advice.tac import check_horizon
 from harpbayes.advice.triggers import Triggers
@@ -27,7 +26,8 @@ from harpbayes.cli.checking import Checks, Steps, plans_of, rivals, run_checks, 
 from harpbayes.cli.common import check_writable, finish, fit_at, given, line_width, say, stock_of
 from harpbayes.cli.parser import SAMPLER
 from harpbayes.inference.options import new_seed
-from harpbayes.inference.posterior import by_year
+from harpbayes.plans.plans import Plan, Plans
+from harpbayes.posterior.posterior import by_year
 from harpbayes.presentation import display
 from harpbayes.report import page, trust
 from harpbayes.report.contents import Contents

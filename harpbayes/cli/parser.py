@@ -5,7 +5,7 @@ import math
 import re
 from typing import Any
 
-from harpbayes import __version__
+from harpbayes.base.version import __version__
 
 STUDIES = ("loo", "retrospective", "hindcast", "comparison")
 _STOCK = "a name (see 'harpbayes data'), a folder or a workbook"

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from harpbayes.inference.posterior import SAMPLE, Posterior
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.posterior import SAMPLE, Posterior
 
 
 class Draws(Posterior):

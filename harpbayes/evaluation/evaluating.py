@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import pydantic
 from pydantic import Field
 
-from harpbayes.advice.future import has_equilibrium
-from harpbayes.advice.plans import PlansLike, plans_for
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Settings, Whole
+from harpbayes.base.studies import Study
 from harpbayes.evaluation import search
 from harpbayes.evaluation.jobs import Case, Runner
 from harpbayes.evaluation.result import Evaluation
@@ -23,8 +22,9 @@ from harpbayes.evaluation.strategies import (
     Tune,
     load_strategies,
 )
+from harpbayes.future.future import has_equilibrium
 from harpbayes.inference.options import new_seed
-from harpbayes.inference.studies import Study
+from harpbayes.plans.plans import PlansLike, plans_for
 
 
 class _Size(Settings):

@@ -10,10 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harpbayes.advice import control, tac
-from harpbayes.advice.future import check_parts, draw_future
-from harpbayes.advice.hunts import future_hunts
-from harpbayes.advice.plans import Plans
 from harpbayes.base.errors import InputError
+from harpbayes.base.studies import Study
 from harpbayes.evaluation import loop
 from harpbayes.evaluation.draws import Draws
 from harpbayes.evaluation.loop import Course
@@ -25,10 +23,12 @@ from harpbayes.evaluation.sources import Source
 from harpbayes.evaluation.strategies import Strategy, Trial
 from harpbayes.evaluation.timetable import Timetable, timetable
 from harpbayes.evaluation.truth import Levels, TrueHerds
-from harpbayes.inference.studies import Study
+from harpbayes.future.future import check_parts, draw_future
+from harpbayes.future.hunts import future_hunts
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.spec import model_for
+from harpbayes.plans.plans import Plans
 
 # The replicates of a job with refits, and the draws that a job without them projects at once.
 _REFITTED, _PROJECTED = 4, 4000

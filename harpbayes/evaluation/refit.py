@@ -17,9 +17,9 @@ from harpbayes.base.errors import InputError
 from harpbayes.evaluation.draws import Draws
 from harpbayes.evaluation.rules import Belief, Rule, Verdict
 from harpbayes.inference.options import Options
-from harpbayes.inference.posterior import Posterior
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.stock import Stock
 
 if TYPE_CHECKING:

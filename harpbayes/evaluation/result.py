@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes import __version__
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic
 from harpbayes.base.settings import suggest
+from harpbayes.base.version import __version__
 from harpbayes.evaluation import figures, measures, wording
 from harpbayes.evaluation.jobs import Outcome
 from harpbayes.evaluation.search import Tuned

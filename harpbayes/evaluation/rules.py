@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harpbayes.advice import control
-from harpbayes.advice.plans import Plans, load_plans
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.evaluation.strategies import Strategy
+from harpbayes.plans.plans import Plans, load_plans
 
 
 @dataclass(frozen=True)

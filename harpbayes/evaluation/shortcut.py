@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harpbayes.advice.future import Future
 from harpbayes.evaluation.rules import Belief, Rule, Verdict
 from harpbayes.evaluation.strategies import Strategy, Trial
 from harpbayes.evaluation.truth import TrueHerds, Year
+from harpbayes.future.future import Future
 
 
 class Estimate(NamedTuple):

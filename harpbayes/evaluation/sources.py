@@ -10,10 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.future import draw_future
-from harpbayes.advice.mixture import Mixture
-from harpbayes.advice.plans import Plans
-from harpbayes.advice.years import ProjectedYears
 from harpbayes.assessment import load_fit
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
@@ -21,7 +17,11 @@ from harpbayes.base.files import PathLike
 from harpbayes.evaluation.draws import Draws
 from harpbayes.evaluation.monitoring import Records
 from harpbayes.evaluation.truth import Levels, TrueHerds
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.future import draw_future
+from harpbayes.future.mixture import Mixture
+from harpbayes.future.years import ProjectedYears
+from harpbayes.plans.plans import Plans
+from harpbayes.posterior.posterior import Posterior
 
 type FitLike = Posterior | PathLike
 type FitsLike = FitLike | Sequence[FitLike] | Mapping[str, FitLike]

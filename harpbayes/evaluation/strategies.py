@@ -9,7 +9,6 @@ import pandas as pd
 import pydantic
 from pydantic import Field, PlainValidator
 
-from harpbayes.advice.objective import Horizon, Objective
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, bundled
@@ -25,6 +24,7 @@ from harpbayes.base.settings import (
     suggest,
 )
 from harpbayes.model import ModelSpec
+from harpbayes.plans.objective import Horizon, Objective
 from harpbayes.presentation import display
 
 DEFAULT, BASE = "default", "base"

@@ -5,9 +5,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from harpbayes.advice.future import Future
 from harpbayes.dynamics import fused, hazards, step
 from harpbayes.evaluation.strategies import Trial
+from harpbayes.future.future import Future
 from harpbayes.model import vital
 from harpbayes.stock import Stock
 

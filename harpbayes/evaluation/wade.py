@@ -7,9 +7,6 @@ die, whose pups are too few to count, and in which each pup that crowding spares
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.future import Future
-from harpbayes.advice.hunts import FutureHunt
-from harpbayes.advice.plans import Plans
 from harpbayes.dynamics import step
 from harpbayes.evaluation import loop
 from harpbayes.evaluation.rules import Rule
@@ -17,6 +14,9 @@ from harpbayes.evaluation.shortcut import Counter, Projector
 from harpbayes.evaluation.strategies import Strategy, Trial
 from harpbayes.evaluation.timetable import Timetable
 from harpbayes.evaluation.truth import Levels, TrueHerds, nothing_newer
+from harpbayes.future.future import Future
+from harpbayes.future.hunts import FutureHunt
+from harpbayes.plans.plans import Plans
 
 GROWTH, K, START, YEARS, KILL_CV = 0.12, 1e7, 0.3, 100, 0.3
 _PUPS_PER_SEAL = 1e-9

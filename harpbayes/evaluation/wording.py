@@ -12,7 +12,7 @@ from harpbayes.advice import record
 from harpbayes.evaluation.jobs import Setup
 from harpbayes.evaluation.sources import Source
 from harpbayes.evaluation.strategies import BASE, Strategies, Strategy, Tune
-from harpbayes.inference.posterior import MAX_FAILED_SHARE
+from harpbayes.posterior.posterior import MAX_FAILED_SHARE
 from harpbayes.presentation import display
 
 HEADS = {

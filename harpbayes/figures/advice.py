@@ -8,7 +8,7 @@ import pandas as pd
 
 from harpbayes.advice.answer import Advice
 from harpbayes.advice.projection import Projection, draw_levels
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.posterior import flat
 from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:

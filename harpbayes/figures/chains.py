@@ -7,7 +7,7 @@ import numpy as np
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.projection import draw_levels
-from harpbayes.inference import vital_rates
-from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.future.mixture import Mixture
+from harpbayes.posterior import vital_rates
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Sampling, and the saved result. Only `sample` and its parts import PyMC."""
+"""Sampling a model, refitting it quickly, and simulating from it."""

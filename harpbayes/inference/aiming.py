@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from harpbayes.inference.geometry import Geometry
-from harpbayes.inference.graphs import Derived
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parameter import POSITIVE
+from harpbayes.tape.graphs import Derived
 
 _NUDGE = 1e-4
 _PULL = 0.02

@@ -12,13 +12,13 @@ import pymc as pm
 
 from harpbayes.base import cores, progress
 from harpbayes.dynamics import hazard_kernel, kernel
-from harpbayes.inference import anchor, machine, nuts
+from harpbayes.inference import anchor, nuts
 from harpbayes.inference.geometry import Geometry
-from harpbayes.inference.graphs import Derived, Layout
-from harpbayes.inference.options import Engine
 from harpbayes.inference.tuning import Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
+from harpbayes.tape import Engine, machine
+from harpbayes.tape.graphs import Derived, Layout
 
 # A short run. The coordinates are already fitted to the posterior, so little warm-up is needed.
 QUICK: dict[str, Any] = {

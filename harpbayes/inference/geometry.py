@@ -33,15 +33,16 @@ from pytensor.tensor.random.basic import NormalRV
 
 from harpbayes.dynamics import fused
 from harpbayes.dynamics.scan import Years
-from harpbayes.inference import anchor, damping, levels, machine
-from harpbayes.inference.graphs import Layout
-from harpbayes.inference.tape import Cells, Tape
-from harpbayes.inference.tracing import Tracer
+from harpbayes.inference import anchor, damping, levels
 from harpbayes.model import rough
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import SCALES
 from harpbayes.model.parameter import POSITIVE
+from harpbayes.tape import machine
+from harpbayes.tape.cells import Cells, Tape
+from harpbayes.tape.graphs import Layout
+from harpbayes.tape.tracing import Tracer
 
 # A fixed number, so that a gradient's cost grows only in step with the years.
 MOST_DIRECTIONS = 48

@@ -9,10 +9,10 @@ import xarray as xr
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from harpbayes.inference import storage
-from harpbayes.inference.graphs import Derived, Layout
-from harpbayes.inference.posterior import SAMPLE
-from harpbayes.inference.tracing import UNCOMPILED
+from harpbayes.posterior import storage
+from harpbayes.posterior.posterior import SAMPLE
+from harpbayes.tape.graphs import Derived, Layout
+from harpbayes.tape.tracing import UNCOMPILED
 
 _PRIOR_DRAWS = 500
 

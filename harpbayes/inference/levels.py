@@ -19,12 +19,12 @@ import numpy as np
 from scipy import special
 
 from harpbayes.dynamics.hazards import MOST_HUNTING
-from harpbayes.inference import machine
-from harpbayes.inference.tape import Cells
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 from harpbayes.model.spec import ModelSpec
 from harpbayes.model.vital import PRIME_AGE
+from harpbayes.tape import machine
+from harpbayes.tape.cells import Cells
 
 _PREGNANCY, _PUPS = ("b1", "phiF", "thetaF"), ("a0", "a1", "phiS", "thetaS")
 # Coordinates at which the search for the mode begins.

@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from harpbayes.inference import machine
 from harpbayes.inference.geometry import Geometry
+from harpbayes.tape import machine
 
 # nutpie's name for each statistic, and ArviZ's.
 _STATISTICS = {

@@ -1,7 +1,7 @@
 """The sampler's settings, which a user should never need to touch."""
 
 import secrets
-from typing import Annotated, Literal
+from typing import Annotated
 
 import pydantic
 from pydantic import Field
@@ -9,8 +9,7 @@ from pydantic import Field
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Number, Settings, Whole
-
-type Engine = Literal["kernel", "scan"]
+from harpbayes.tape import Engine
 
 Seed = Annotated[Whole, Field(ge=0, le=limits.SEED)]
 

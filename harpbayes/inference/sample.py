@@ -8,14 +8,15 @@ import pymc as pm
 
 from harpbayes.base import cores, progress
 from harpbayes.base.errors import ConvergenceWarning, InputError
-from harpbayes.inference import convergence, effort, nuts
+from harpbayes.inference import effort, nuts
 from harpbayes.inference.density import prepare
 from harpbayes.inference.groups import data_groups, dataset, draw_added, draws, prior_groups
 from harpbayes.inference.options import Options
-from harpbayes.inference.posterior import Posterior
-from harpbayes.inference.storage import COARSE
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior import convergence
+from harpbayes.posterior.posterior import Posterior
+from harpbayes.posterior.storage import COARSE
 
 _STRICTER = (0.99, 0.998)
 

@@ -9,18 +9,18 @@ import xarray as xr
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.groups import dataset
 from harpbayes.inference.options import new_seed
-from harpbayes.inference.posterior import Posterior, flat
 from harpbayes.model import ModelLike
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import Parameters
 from harpbayes.model.parts.age_samples import counts_by_age
 from harpbayes.model.spec import model_for
+from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
+from harpbayes.tape.graphs import Derived, Layout
 
 _BATCH, _BATCHES = 50, 400
 # A simulated survey must be this many SEs above zero, or the herd counts as lost.

@@ -12,10 +12,10 @@ from harpbayes.dynamics import step
 from harpbayes.inference import levels, nuts
 from harpbayes.inference.aiming import Aiming
 from harpbayes.inference.geometry import MOST_DIRECTIONS, Geometry
-from harpbayes.inference.graphs import Derived
 from harpbayes.model import vital
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
+from harpbayes.tape.graphs import Derived
 
 _ROUNDS = 3
 _TRIES = 200

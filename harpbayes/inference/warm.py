@@ -7,10 +7,10 @@ import numpy as np
 from harpbayes.base import cores
 from harpbayes.inference import nuts
 from harpbayes.inference.geometry import Geometry
-from harpbayes.inference.graphs import Derived, Layout
 from harpbayes.inference.tuning import Start, Tuning
 from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
+from harpbayes.tape.graphs import Derived, Layout
 
 # One chain, with each of these settings in turn until it mixes. The coordinates make a small
 # model's posterior nearly normal, so that very short moves cross it. A larger one skips the first.

@@ -7,11 +7,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous, Discrete
-from pytensor.compile.builders import OpFromGraph
 from pytensor.tensor.random.op import RandomVariable
 
 from harpbayes.model.parameter import REAL
 from harpbayes.model.prior import Prior
+from harpbayes.tape.operations import log_rising
 
 
 def data(name: str, values: Any, dims: Any = None) -> Any:
@@ -79,15 +79,6 @@ class Binomial(Continuous):
         return ways + pregnant * pt.log(rate + 1e-300) + failed * pt.log((1 - rate) + 1e-300)
 
 
-class LogRising(OpFromGraph):
-    """log of x (x + 1) ... (x + n - 1). The sampler multiplies it out, which is far quicker."""
-
-
-def _log_rising(x: Any, n: Any) -> Any:
-    a, b = x.type(), n.type()
-    return LogRising([a, b], [pt.gammaln(a + b) - pt.gammaln(a)], inline=True)(x, n)
-
-
 class _AgeSampleRV(RandomVariable):
     name, signature, dtype = "age_sample", "(),(a)->(a)", "int64"
 
@@ -112,7 +103,7 @@ class DirichletMultinomial(Discrete):
 
     def logp(counts: Any, total: Any, weight: Any) -> Any:
         ways = pt.gammaln(total + 1) - pt.gammaln(counts + 1).sum(-1)
-        return ways + _log_rising(weight, counts).sum(-1) - _log_rising(weight.sum(-1), total)
+        return ways + log_rising(weight, counts).sum(-1) - log_rising(weight.sum(-1), total)
 
 
 class AR1RV(RandomVariable):

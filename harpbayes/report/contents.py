@@ -14,7 +14,7 @@ from harpbayes.advice.chance import percent
 from harpbayes.advice.schedule import Schedule, check_schedule
 from harpbayes.advice.triggers import Triggers
 from harpbayes.checks import Check
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.report import trust
 

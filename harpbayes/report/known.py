@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from harpbayes.advice import data_poor
 from harpbayes.checks import Check
 from harpbayes.checks.priors import MOSTLY_PRIOR
-from harpbayes.inference import vital_rates
-from harpbayes.inference.posterior import Posterior
 from harpbayes.model.rough import FROM_COUNTS
+from harpbayes.posterior import vital_rates
+from harpbayes.posterior.posterior import Posterior
 
 
 def _priors(fit: Posterior, checks: Mapping[str, Check]) -> list[str]:

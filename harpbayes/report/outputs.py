@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes import __version__
 from harpbayes.advice.answer import Advice
-from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.triggers import Triggers
 from harpbayes.base.files import PathLike, staged, write_csv
+from harpbayes.base.version import __version__
 from harpbayes.checks import Check
-from harpbayes.inference import vital_rates
-from harpbayes.inference.posterior import Posterior, flat
+from harpbayes.future.mixture import Mixture
 from harpbayes.model.tables import fold
+from harpbayes.posterior import vital_rates
+from harpbayes.posterior.posterior import Posterior, flat
 
 # How an ensemble's sampling is summed up from its members'.
 _WORST: dict[str, Callable] = {

@@ -10,16 +10,16 @@ import pandas as pd
 
 from harpbayes.advice import data_poor
 from harpbayes.advice.answer import Advice
-from harpbayes.advice.mixture import Mixture
 from harpbayes.advice.record import PREDICTIVE
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.checks import Check
 from harpbayes.checks.jobs import UNCONVERGED
-from harpbayes.inference import feasible, vital_rates
-from harpbayes.inference.posterior import Posterior
-from harpbayes.model import spec
+from harpbayes.future.mixture import Mixture
+from harpbayes.model import feasible, spec
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior import vital_rates
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import named
 

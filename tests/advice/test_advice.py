@@ -10,8 +10,8 @@ from scipy import stats
 import harpbayes as hb
 from harpbayes.advice import data_poor
 from harpbayes.advice.chance import chance
-from harpbayes.inference.herds import replay
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.herds import replay
+from harpbayes.posterior.posterior import flat
 
 
 def totals(projection):

@@ -5,7 +5,7 @@ import pytest
 from conftest import ROOT, refusal
 
 import harpbayes as hb
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.posterior import flat
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import harpbayes as hb
 from harpbayes.advice import control, data_poor, rule
 from harpbayes.advice.forecast import Forecast
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.posterior import flat
 
 SHIPPED = sorted(path.stem for path in (ROOT / "data" / "plans").glob("*.toml"))
 # Nothing in this future is random, so that a plain loop can follow it exactly.

@@ -14,7 +14,7 @@ from scipy import integrate, stats
 import harpbayes as hb
 from harpbayes.assessment.weights import stacked
 from harpbayes.inference import sample
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.posterior import flat
 
 BOTH = ["density-dependent", "exponential"]
 SHORT = {"seed": 1, "draws": 40, "tune": 40, "chains": 2, "progress": False}

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from harpbayes.dynamics import fused, hazards, scan, step
 from harpbayes.inference import anchor
-from harpbayes.inference.tape import Tape
-from harpbayes.inference.tracing import Tracer
+from harpbayes.tape.cells import Tape
+from harpbayes.tape.tracing import Tracer
 
 
 def random_herd(seed, years, oldest, by_age, pressure=0.03, crowded=True):

@@ -11,8 +11,8 @@ import harpbayes as hb
 from harpbayes.inference import nuts
 from harpbayes.inference.density import prepare
 from harpbayes.inference.levels import first_catch_unknown
-from harpbayes.inference.posterior import flat
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.posterior import flat
 
 # Hammill and Stenson (2014): estimate and SE.
 PUBLISHED = {

@@ -16,8 +16,7 @@ from conftest import refusal
 
 import harpbayes as hb
 from harpbayes import checks
-from harpbayes.base import cores
-from harpbayes.inference import studies
+from harpbayes.base import cores, studies
 
 
 def dying_once():

@@ -13,8 +13,8 @@ from conftest import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harpbayes.inference.tape import Tape
-from harpbayes.inference.tracing import UNCOMPILED, Tracer
+from harpbayes.tape.cells import Tape
+from harpbayes.tape.tracing import UNCOMPILED, Tracer
 
 # Each takes six positive numbers to six others.
 STEPS = {

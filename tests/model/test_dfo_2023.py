@@ -9,8 +9,8 @@ from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.inference import density
-from harpbayes.inference.herds import replay
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.herds import replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 LIKELY = {

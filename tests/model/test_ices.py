@@ -5,7 +5,7 @@ import pytest
 from conftest import fitted
 
 import harpbayes as hb
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.posterior import flat
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 

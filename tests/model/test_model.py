@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.dynamics.scan import Years
-from harpbayes.inference.posterior import flat
+from harpbayes.posterior.posterior import flat
 
 UNCOMPILED = pytensor.compile.mode.Mode("py", "fast_compile")
 

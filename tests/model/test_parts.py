@@ -9,9 +9,9 @@ from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.advice.forecast import Forecast
-from harpbayes.inference.tracing import UNCOMPILED
 from harpbayes.model import distributions
 from harpbayes.model.parts import PARTS
+from harpbayes.tape.tracing import UNCOMPILED
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::harpbayes.DataWarning", "ignore::harpbayes.ConvergenceWarning"

@@ -7,11 +7,11 @@ from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.advice.forecast import Forecast
-from harpbayes.inference import vital_rates
-from harpbayes.inference.herds import replay
-from harpbayes.inference.posterior import flat
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parts.age_samples import counts_by_age
+from harpbayes.posterior import vital_rates
+from harpbayes.posterior.herds import replay
+from harpbayes.posterior.posterior import flat
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 

@@ -7,8 +7,8 @@ import pytest
 from conftest import ROOT, edit, refusal
 
 import harpbayes as hb
-from harpbayes.advice.plans import plans_for
 from harpbayes.base.files import bundled
+from harpbayes.plans.plans import plans_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 

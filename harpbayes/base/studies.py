@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harpbayes import __version__
 from harpbayes.base import cache, cores, progress
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic
+from harpbayes.base.version import __version__
 
 # How often the pool may break, with no task finished in between, before the study gives up.
 _LOSSES = 3

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.assumptions import Assumptions
-from harpbayes.advice.period import period_years
-from harpbayes.inference.herds import PosteriorYears, draws_last
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.period import period_years
+from harpbayes.plans.assumptions import Assumptions
+from harpbayes.posterior.herds import PosteriorYears, draws_last
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.assumptions import Assumptions, Hunt
 from harpbayes.base.errors import InputError
+from harpbayes.plans.assumptions import Assumptions, Hunt
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

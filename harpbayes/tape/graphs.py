@@ -13,9 +13,9 @@ from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import graph_replace
 from pytensor.tensor.random.op import RandomVariable
 
-from harpbayes.inference.options import Engine
-from harpbayes.inference.tape import Cells, Tape
-from harpbayes.inference.tracing import UNCOMPILED, Tracer
+from harpbayes.tape import Engine
+from harpbayes.tape.cells import Cells, Tape
+from harpbayes.tape.tracing import UNCOMPILED, Tracer
 
 
 class Layout:

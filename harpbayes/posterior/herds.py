@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.dynamics import fused, hazards, step
-from harpbayes.inference.posterior import Posterior
 from harpbayes.model import pregnancy, vital
 from harpbayes.model.parts.part import Terms
+from harpbayes.posterior.posterior import Posterior
 
 
 def draws_last(fit: Posterior, name: str) -> np.ndarray:

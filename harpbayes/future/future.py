@@ -7,19 +7,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.assumptions import Assumptions
-from harpbayes.advice.hunts import FutureHunt, future_hunts
-from harpbayes.advice.years import ProjectedYears
 from harpbayes.base.errors import InputError
 from harpbayes.dynamics import fused, hazards
 from harpbayes.dynamics.fused import Trajectory
 from harpbayes.dynamics.fused import project as run
-from harpbayes.inference.herds import PosteriorYears, draws_last, fitted_herd
+from harpbayes.future.hunts import FutureHunt, future_hunts
+from harpbayes.future.years import ProjectedYears
 from harpbayes.inference.options import check_size
-from harpbayes.inference.posterior import Posterior
 from harpbayes.model import ModelSpec, vital
 from harpbayes.model.parts.covariates import Covariates
 from harpbayes.model.parts.part import Terms
+from harpbayes.plans.assumptions import Assumptions
+from harpbayes.posterior.herds import PosteriorYears, draws_last, fitted_herd
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.stock import Stock
 
 # The plans' keys that need a part of the model, and that part.

@@ -28,11 +28,10 @@ from scipy import special
 
 from harpbayes.dynamics import fused
 from harpbayes.dynamics.scan import Years
-from harpbayes.inference import machine
-from harpbayes.inference.callback import CallBack, split
-from harpbayes.inference.options import Engine
-from harpbayes.inference.tape import Cells, Tape
-from harpbayes.model.distributions import LogRising
+from harpbayes.tape import Engine, machine
+from harpbayes.tape.callback import CallBack, split
+from harpbayes.tape.cells import Cells, Tape
+from harpbayes.tape.operations import LogRising
 
 # For graphs that run only a few times, where compiling would cost more than it saves.
 UNCOMPILED = Mode(linker="py", optimizer=None)

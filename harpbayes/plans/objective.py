@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import pydantic
 from pydantic import AfterValidator, Field
 
-from harpbayes.advice.assumptions import Assumptions, Period, Years
 from harpbayes.base import limits
 from harpbayes.base.settings import Number, Seals, Settings, Share, Whole
+from harpbayes.plans.assumptions import Assumptions, Period, Years
 
 
 def _horizon(years: int) -> int:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior.posterior import Posterior
 
 _KEY = "results"
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from harpbayes.advice.assumptions import Assumptions, listed
-from harpbayes.advice.objective import Equilibrium, Objective, Thresholds
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, bundled
 from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import FORMAT, Format, Seals, Settings, Share, Whole, find, suggest
+from harpbayes.plans.assumptions import Assumptions, listed
+from harpbayes.plans.objective import Equilibrium, Objective, Thresholds
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from harpbayes import __version__
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic, read_bytes
-from harpbayes.inference.convergence import Convergence
-from harpbayes.inference.storage import in_double_precision, netcdf
+from harpbayes.base.version import __version__
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.convergence import Convergence
+from harpbayes.posterior.storage import in_double_precision, netcdf
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice.future import Future
-from harpbayes.advice.hunts import FutureHunt
-from harpbayes.inference.posterior import Posterior
+from harpbayes.future.future import Future
+from harpbayes.future.hunts import FutureHunt
 from harpbayes.model.tables import fold
+from harpbayes.posterior.posterior import Posterior
 
 
 class Mixture(Posterior):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.dynamics import fused, hazards, step
-from harpbayes.inference.herds import draws_last, fitted_herd
-from harpbayes.inference.posterior import Posterior
+from harpbayes.posterior.herds import draws_last, fitted_herd
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 
 # Enough for a mean by year.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harpbayes.advice.assumptions import Assumptions
 from harpbayes.base.errors import InputError
 from harpbayes.model.inputs import Inputs
+from harpbayes.plans.assumptions import Assumptions
 from harpbayes.presentation import display
 
 # "recent" reaches further back if it would otherwise hold fewer usable years than this.
