@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import harpbayes as hb
-from harpbayes.evaluation.wording import with_error
+from harpbayes.evaluation.results.wording import with_error
 
 HERE = Path(__file__).parent
 CROWDED, DFO, STATE_SPACE = "density-dependent", "dfo-2023", "state-space"

@@ -10,10 +10,10 @@ from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Settings, Whole
 from harpbayes.base.studies import Study
-from harpbayes.evaluation import search
-from harpbayes.evaluation.jobs import Case, Runner
-from harpbayes.evaluation.result import Evaluation
-from harpbayes.evaluation.sources import FitsLike, Source, evenly, named_fits, sources
+from harpbayes.evaluation.herds.sources import FitsLike, Source, evenly, named_fits, sources
+from harpbayes.evaluation.results.result import Evaluation
+from harpbayes.evaluation.running import search
+from harpbayes.evaluation.running.jobs import Case, Runner
 from harpbayes.evaluation.strategies import (
     DEFAULT,
     Strategies,

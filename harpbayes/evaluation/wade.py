@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.dynamics import step
-from harpbayes.evaluation import loop
-from harpbayes.evaluation.rules import Rule
-from harpbayes.evaluation.shortcut import Counter, Projector
+from harpbayes.evaluation.herds.timetable import Timetable
+from harpbayes.evaluation.herds.truth import Levels, TrueHerds, nothing_newer
+from harpbayes.evaluation.managers.rules import Rule
+from harpbayes.evaluation.managers.shortcut import Counter, Projector
+from harpbayes.evaluation.running import loop
 from harpbayes.evaluation.strategies import Strategy, Trial
-from harpbayes.evaluation.timetable import Timetable
-from harpbayes.evaluation.truth import Levels, TrueHerds, nothing_newer
 from harpbayes.future.future import Future
 from harpbayes.future.hunts import FutureHunt
 from harpbayes.plans.plans import Plans

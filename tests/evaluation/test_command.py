@@ -9,7 +9,7 @@ from conftest import refusal
 
 import harpbayes as hb
 from harpbayes.checks import Study
-from harpbayes.evaluation import jobs
+from harpbayes.evaluation.running import jobs
 
 HERE = Study(workers=0, progress=False)
 RULE = '[[strategies]]\nname = "a"\nrule = "pbr"\n'

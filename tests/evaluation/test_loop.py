@@ -8,10 +8,11 @@ import harpbayes as hb
 from harpbayes.advice import control
 from harpbayes.checks import Study
 from harpbayes.dynamics import step
-from harpbayes.evaluation import measures, wade
-from harpbayes.evaluation.loop import Course
-from harpbayes.evaluation.search import Curve
-from harpbayes.evaluation.truth import TrueHerds
+from harpbayes.evaluation import wade
+from harpbayes.evaluation.herds.truth import TrueHerds
+from harpbayes.evaluation.running import measures
+from harpbayes.evaluation.running.loop import Course
+from harpbayes.evaluation.running.search import Curve
 
 HERE = Study(workers=0, progress=False)
 CONSTANT = hb.Strategy(name="constant", rule="constant", catch=150_000)
@@ -60,7 +61,7 @@ def test_with_a_fixed_catch_the_loop_is_a_projection(truth, changes):
 
 
 def test_the_first_years_pregnancy_rates_give_its_pups(truth):
-    from harpbayes.evaluation.sources import sources
+    from harpbayes.evaluation.herds.sources import sources
 
     plans = hb.load_plans().changed(pregnancy="model")
     herds = sources({"truth": truth}, plans, 10, 3, 1)[0].herds

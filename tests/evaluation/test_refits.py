@@ -8,9 +8,10 @@ from conftest import ROOT, refusal
 
 import harpbayes as hb
 from harpbayes.checks import Study
-from harpbayes.evaluation import jobs, loop, refit
-from harpbayes.evaluation.rules import Verdict
-from harpbayes.evaluation.sources import sources
+from harpbayes.evaluation.herds.sources import sources
+from harpbayes.evaluation.managers import refit
+from harpbayes.evaluation.managers.rules import Verdict
+from harpbayes.evaluation.running import jobs, loop
 from harpbayes.inference import warm
 from harpbayes.model.inputs import Inputs
 

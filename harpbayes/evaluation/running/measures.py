@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.control import LEVELS
-from harpbayes.evaluation.loop import Course
+from harpbayes.evaluation.running.loop import Course
 
 # Each measure, and the score of a replicate that it is the mean of. NaN is no score.
 MEASURES = {

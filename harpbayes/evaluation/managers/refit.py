@@ -14,8 +14,8 @@ from harpbayes.advice.control import CRITICAL
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.rule import ruling
 from harpbayes.base.errors import InputError
-from harpbayes.evaluation.draws import Draws
-from harpbayes.evaluation.rules import Belief, Rule, Verdict
+from harpbayes.evaluation.herds.draws import Draws
+from harpbayes.evaluation.managers.rules import Belief, Rule, Verdict
 from harpbayes.inference.options import Options
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.control import LEVELS
-from harpbayes.evaluation.loop import Course
-from harpbayes.evaluation.search import Tuned
+from harpbayes.evaluation.results.wording import HEADS
+from harpbayes.evaluation.running.loop import Course
+from harpbayes.evaluation.running.search import Tuned
 from harpbayes.evaluation.strategies import Tune
-from harpbayes.evaluation.wording import HEADS
 from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:

@@ -13,10 +13,11 @@ from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic
 from harpbayes.base.settings import suggest
 from harpbayes.base.version import __version__
-from harpbayes.evaluation import figures, measures, wording
-from harpbayes.evaluation.jobs import Outcome
-from harpbayes.evaluation.search import Tuned
-from harpbayes.evaluation.sources import Source
+from harpbayes.evaluation.herds.sources import Source
+from harpbayes.evaluation.results import figures, wording
+from harpbayes.evaluation.running import measures
+from harpbayes.evaluation.running.jobs import Outcome
+from harpbayes.evaluation.running.search import Tuned
 from harpbayes.evaluation.strategies import BASE, Strategies
 from harpbayes.presentation import display
 

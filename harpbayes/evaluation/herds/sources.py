@@ -14,9 +14,9 @@ from harpbayes.assessment import load_fit
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.evaluation.draws import Draws
-from harpbayes.evaluation.monitoring import Records
-from harpbayes.evaluation.truth import Levels, TrueHerds
+from harpbayes.evaluation.herds.draws import Draws
+from harpbayes.evaluation.herds.monitoring import Records
+from harpbayes.evaluation.herds.truth import Levels, TrueHerds
 from harpbayes.future.future import draw_future
 from harpbayes.future.mixture import Mixture
 from harpbayes.future.years import ProjectedYears

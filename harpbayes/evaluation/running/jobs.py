@@ -12,17 +12,17 @@ import numpy as np
 from harpbayes.advice import control, tac
 from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
-from harpbayes.evaluation import loop
-from harpbayes.evaluation.draws import Draws
-from harpbayes.evaluation.loop import Course
-from harpbayes.evaluation.monitoring import NOT_SIMULATED, Monitor, Records
-from harpbayes.evaluation.refit import Refitter, beside_full_fit, seed_of
-from harpbayes.evaluation.rules import Rule, managers_plans
-from harpbayes.evaluation.shortcut import Counter, Projector
-from harpbayes.evaluation.sources import Source
+from harpbayes.evaluation.herds.draws import Draws
+from harpbayes.evaluation.herds.monitoring import NOT_SIMULATED, Monitor, Records
+from harpbayes.evaluation.herds.sources import Source
+from harpbayes.evaluation.herds.timetable import Timetable, timetable
+from harpbayes.evaluation.herds.truth import Levels, TrueHerds
+from harpbayes.evaluation.managers.refit import Refitter, beside_full_fit, seed_of
+from harpbayes.evaluation.managers.rules import Rule, managers_plans
+from harpbayes.evaluation.managers.shortcut import Counter, Projector
+from harpbayes.evaluation.running import loop
+from harpbayes.evaluation.running.loop import Course
 from harpbayes.evaluation.strategies import Strategy, Trial
-from harpbayes.evaluation.timetable import Timetable, timetable
-from harpbayes.evaluation.truth import Levels, TrueHerds
 from harpbayes.future.future import check_parts, draw_future
 from harpbayes.future.hunts import future_hunts
 from harpbayes.model import ModelSpec

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.dynamics.step import TINY
-from harpbayes.evaluation.draws import Draws
+from harpbayes.evaluation.herds.draws import Draws
+from harpbayes.evaluation.herds.timetable import RECENT_YEARS, Timetable, females_examined
+from harpbayes.evaluation.herds.truth import TrueHerds, Year
 from harpbayes.evaluation.strategies import Strategy, Trial
-from harpbayes.evaluation.timetable import RECENT_YEARS, Timetable, females_examined
-from harpbayes.evaluation.truth import TrueHerds, Year
 from harpbayes.future.future import Future, other_landed
 from harpbayes.future.years import ProjectedYears
 from harpbayes.model.parts.age_samples import selectivity_shape

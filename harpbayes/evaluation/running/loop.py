@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from harpbayes.advice import control
-from harpbayes.evaluation.rules import Verdict, next_tac
+from harpbayes.evaluation.herds.timetable import Timetable
+from harpbayes.evaluation.herds.truth import Levels, TrueHerds, Year
+from harpbayes.evaluation.managers.rules import Verdict, next_tac
 from harpbayes.evaluation.strategies import Strategy, Trial
-from harpbayes.evaluation.timetable import Timetable
-from harpbayes.evaluation.truth import Levels, TrueHerds, Year
 
 
 class Observer(Protocol):

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice import record
-from harpbayes.evaluation.jobs import Setup
-from harpbayes.evaluation.sources import Source
+from harpbayes.evaluation.herds.sources import Source
+from harpbayes.evaluation.running.jobs import Setup
 from harpbayes.evaluation.strategies import BASE, Strategies, Strategy, Tune
 from harpbayes.posterior.posterior import MAX_FAILED_SHARE
 from harpbayes.presentation import display

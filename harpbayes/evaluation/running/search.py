@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from harpbayes.evaluation import measures
-from harpbayes.evaluation.jobs import Case, Runner
+from harpbayes.evaluation.running import measures
+from harpbayes.evaluation.running.jobs import Case, Runner
 from harpbayes.evaluation.strategies import Strategies, Tune
 
 # An even grid, as more hunting need not bring more catch, and then halvings at the risk's edge.

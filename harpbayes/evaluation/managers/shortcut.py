@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harpbayes.evaluation.rules import Belief, Rule, Verdict
+from harpbayes.evaluation.herds.truth import TrueHerds, Year
+from harpbayes.evaluation.managers.rules import Belief, Rule, Verdict
 from harpbayes.evaluation.strategies import Strategy, Trial
-from harpbayes.evaluation.truth import TrueHerds, Year
 from harpbayes.future.future import Future
 
 
