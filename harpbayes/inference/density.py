@@ -115,8 +115,6 @@ def prepare(
     if extended is None and getattr(_last, "key", None) == key:
         return _last.density
     _compile(inputs.spec.competing, shown)
-    if engine == "scan":
-        progress.say("Compiling the scan, which takes minutes the first time", shown)
     layout = Layout(build(inputs) if extended is None else extended, engine)
     density = Density(inputs, layout, Geometry(layout, inputs), Derived(layout))
     if extended is None:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.scalar as ps
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.mode import Mode
@@ -22,13 +21,14 @@ from pytensor.tensor import basic, subtensor
 from pytensor.tensor import math as tensor_math
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.extra_ops import CumOp
+from pytensor.tensor.extra_ops import CumOp, Repeat
+from pytensor.tensor.reshape import JoinDims, SplitDims
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from scipy import special
 
 from harpbayes.dynamics import fused
 from harpbayes.dynamics.scan import Years
-from harpbayes.tape import Engine, machine
+from harpbayes.tape import Engine, loops, machine
 from harpbayes.tape.callback import CallBack, split
 from harpbayes.tape.cells import Cells, Tape
 from harpbayes.tape.operations import LogRising
@@ -55,18 +55,17 @@ _LOGICAL: dict[type, Callable] = {
     ps.Invert: lambda x: 1.0 - x,
 }
 # These move their first input's values about, and do the same to its cells.
-_REARRANGING = (DimShuffle, Reshape, subtensor.Subtensor, subtensor.AdvancedSubtensor)
+_REARRANGING = (
+    DimShuffle, Reshape, JoinDims, SplitDims, Repeat, basic.ExtractDiag, subtensor.Subtensor,
+    subtensor.AdvancedSubtensor,
+)  # fmt: skip
+_WRITING = (subtensor.IncSubtensor, subtensor.AdvancedIncSubtensor)
 _UNCHANGING = (SpecifyShape, TypeCastingOp, basic.ScalarFromTensor, basic.TensorFromScalar)
 
 
 def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
     outputs: list[list[Any]] = [[None] for _ in node.outputs]
     with np.errstate(all="ignore"):
-        if isinstance(node.op, Scan):  # which has no `perform` of its own until it is compiled
-            stand_ins = [given.type() for given in node.inputs]
-            return pytensor.function(stand_ins, node.op.make_node(*stand_ins).outputs, UNCOMPILED)(
-                *inputs
-            )
         node.op.perform(node, list(inputs), outputs)
     return [output[0] for output in outputs]
 
@@ -123,16 +122,18 @@ class Tracer:
 
     def _node(self, node: Any, inputs: list[Any]) -> list[Any]:
         op, varies = node.op, any(isinstance(given, Cells) for given in inputs)
-        if isinstance(op, Years):
-            if self.engine == "scan":
-                return self._called_back(node, inputs)
+        if isinstance(op, Years) and self.engine == "kernel":
             return self.course(op.herd(inputs), op.by_age)
         if isinstance(op, LogRising) and varies and not isinstance(inputs[1], Cells):
             some = self.tape.apply(machine.RISING, *inputs)
             return [self.tape.where(inputs[1] > 0, some, 0.0)]
         if isinstance(op, OpFromGraph):
-            given = dict(zip(op.inner_inputs, inputs, strict=True))
-            return list(map(Tracer(self.tape, given, self.engine, self.probe), op.inner_outputs))
+            return self._inner(op, inputs)
+        if isinstance(op, Scan):
+            unrolled = loops.unroll(op, inputs, functools.partial(self._inner, op))
+            return self._called_back(node, inputs) if unrolled is None else unrolled
+        if isinstance(op, basic.AllocEmpty):
+            return [np.zeros([int(length) for length in inputs], op.dtype)]
         if isinstance(op, CheckAndRaise):
             # A parameter out of its range makes the point impossible.
             holds = functools.reduce(np.multiply, inputs[1:])
@@ -144,6 +145,11 @@ class Tracer:
         found = self._elementwise(node, inputs) if isinstance(op, Elemwise) else None
         found = self._whole(node, inputs) if found is None else found
         return self._called_back(node, inputs) if found is None else [found]
+
+    def _inner(self, op: Any, inputs: list[Any]) -> list[Any]:
+        """The outputs of the graph that an operation holds."""
+        given = dict(zip(op.inner_inputs, inputs, strict=True))
+        return list(map(Tracer(self.tape, given, self.engine, self.probe), op.inner_outputs))
 
     def _elementwise(self, node: Any, inputs: list[Any]) -> Any:
         kind, tape = type(node.op.scalar_op), self.tape
@@ -177,6 +183,8 @@ class Tracer:
             a, b = map(tape.places, inputs)
             rows, columns = a[..., :, None, :], np.swapaxes(b, -1, -2)[..., None, :, :]
             return tape.add_up(machine.DOT, *np.broadcast_arrays(rows, columns))
+        if isinstance(op, _WRITING) and not any(isinstance(at, Cells) for at in inputs[2:]):
+            return self._written(node, *inputs)
         if any(isinstance(given, Cells) for given in inputs[1:]):
             return None
         if isinstance(op, _UNCHANGING):
@@ -199,6 +207,27 @@ class Tracer:
                 first = tape.join([first[:shift], first[shift:] + first[:-shift]])
             return first
         return None
+
+    def _written(self, node: Any, whole: Any, part: Any, *indices: Any) -> Cells:
+        """`set_subtensor` or `inc_subtensor`."""
+        op, tape = node.op, self.tape
+        places, new = tape.places(whole).copy(), tape.places(part)
+        at = tuple(subtensor.unflatten_index_variables(indices, op.idx_list))
+        if op.set_instead_of_inc:
+            places[at] = new
+        elif getattr(op, "ignore_duplicates", True):
+            places[at] = (Cells(tape, tape.places(whole)[at]) + Cells(tape, new)).places
+        else:
+            # An element that is named several times is added to once in each round.
+            targets = np.arange(places.size).reshape(places.shape)[at]
+            targets, new = targets.ravel(), np.broadcast_to(new, targets.shape).ravel()
+            while targets.size:
+                once, first = np.unique(targets, return_index=True)
+                places.flat[once] = (
+                    Cells(tape, places.flat[once]) + Cells(tape, new[first])
+                ).places
+                targets, new = np.delete(targets, first), np.delete(new, first)
+        return Cells(tape, places)
 
     def pack(self, herd: fused.Herd, by_age: bool) -> Cells:
         """A herd as a kernel takes it."""
