@@ -50,7 +50,10 @@ def show(arguments: Namespace) -> int:
 
 def export(arguments: Namespace) -> int:
     guard.stock_target(arguments, Path(arguments.target), arguments.stock)
-    stock_of(arguments).save(arguments.target)
+    stock = stock_of(arguments)
+    if not arguments.force:
+        guard.refuse(tidy.foreign_files(arguments.target, stock.settings.own_tables or ()))
+    stock.save(arguments.target)
     say(f"Wrote {arguments.target}")
     return 0
 

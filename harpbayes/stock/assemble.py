@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 
 from harpbayes.base.settings import suggest
-from harpbayes.presentation import display
-from harpbayes.stock import rules
+from harpbayes.stock import own, rules
+from harpbayes.stock.grid import Grid
 from harpbayes.stock.log import Log, Place, Row
-from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings
+from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings, frame
 from harpbayes.stock.slips import find_slips
-from harpbayes.stock.stock import Stock, frame
+from harpbayes.stock.stock import Stock
 from harpbayes.stock.subtotals import without_subtotals
 
 
@@ -24,6 +24,7 @@ class Draft:
     tables: dict[str, list[Row]] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
     cures: dict[str, str] = field(default_factory=dict)
+    own_tables: dict[str, Grid] = field(default_factory=dict)
 
 
 def assemble(draft: Draft, log: Log) -> Stock:
@@ -44,6 +45,13 @@ def assemble(draft: Draft, log: Log) -> Stock:
         rules.no_duplicates(name, rows, log)
         tables[name] = rows
 
+    own_frames, own_rows = {}, {}
+    for name in draft.settings.own_tables or ():
+        if name in draft.own_tables:
+            own_frames[name], own_rows[name] = own.read(draft.own_tables[name], log)
+        else:
+            what = f"own_tables names {name}, but no table has that name. Add it, or take it out."
+            log.refuse(draft.origin, what)
     _require(draft, tables, log)
     if not tables["removals"]:
         log.close()
@@ -54,28 +62,31 @@ def assemble(draft: Draft, log: Log) -> Stock:
         log.refuse(
             draft.origin, f"quota_source '{quota}' has no removals. {suggest(quota, sources)}"
         )
+    rules.unused_years(tables | own_rows, span, log)
     _cross_check(tables, span, sources, log)
+    declared = dict[str, tuple[int, ...]](draft.settings.cv_years or {})
+    as_cv = {name: rules.cv_years(tables[name], declared.get(name, ()), log) for name in ESTIMATES}
     log.close()
 
     return Stock(
-        draft.settings,
-        {name: frame(name, rows) for name, rows in tables.items()},
+        draft.settings.replace(cv_years={n: years for n, years in as_cv.items() if years} or None),
+        {name: frame(name, rows) for name, rows in tables.items()} | own_frames,
         tuple(dict.fromkeys(log.warnings)),
         {(row["year"], row["source"]): str(row.place) for row in tables["removals"]},
     )
 
 
 def _require(draft: Draft, tables: dict[str, list[Row]], log: Log) -> None:
-    for names in (("removals",), tuple(ESTIMATES)):
+    for names in [("removals",)] + ([] if draft.settings.own_tables else [tuple(ESTIMATES)]):
         places = [draft.places[name] for name in names if name in draft.places]
         if any(tables[name] for name in names) or log.incomplete.intersection(places):
             continue
         cures = (f"{name}, with the columns {', '.join(TABLES[name].kept)}" for name in names)
-        own = f" Or name your own file and its columns under [tables.{names[0]}] in stock.toml."
+        other = f" Or name your own file and its columns under [tables.{names[0]}] in stock.toml."
         log.refuse(
             places[0] if places else draft.origin,
             f"there are no {names[0]} rows. Add a table named {'; or '.join(cures)}."
-            + next((f" {draft.cures[name]}" for name in names if name in draft.cures), own),
+            + next((f" {draft.cures[name]}" for name in names if name in draft.cures), other),
         )
     for name, other in (("fecundity", "maturity"), ("maturity", "fecundity")):
         lacking = not (tables[other] or tables["pregnancy"])
@@ -88,16 +99,6 @@ def _require(draft: Draft, tables: dict[str, list[Row]], log: Log) -> None:
 
 
 def _cross_check(tables: dict[str, list[Row]], span: range, sources: list[str], log: Log) -> None:
-    for name in (*ESTIMATES, "pregnancy", "ice", "age_samples", "ice_anomalies", "climate"):
-        rows = tables[name]
-        rules.outside_years(name, rows, span, log)
-        needed = name in (*ESTIMATES, "pregnancy")
-        if needed and rows and not any(row["year"] in span for row in rows):
-            log.refuse(
-                rows[0].place,
-                f"no {name} row falls in the years with catches ({display.years(span)}). "
-                "Check the years.",
-            )
     if tables["reporting"]:
         rules.reporting_covers(tables["reporting"], sources, span[0], log)
     if tables["catch_at_age"]:

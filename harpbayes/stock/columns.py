@@ -13,7 +13,10 @@ from harpbayes.stock import numerals
 from harpbayes.stock.grid import Grid, Merged, Uncalculated, key
 from harpbayes.stock.log import Log, Place, Row, letters
 
-type Kind = Literal["year", "age", "count", "seals", "share", "cv", "index", "value", "text"]
+# Text is compared without its case, and a label is kept as it was written.
+type Kind = Literal[
+    "year", "age", "count", "seals", "share", "cv", "index", "value", "text", "label"
+]
 
 _HEADER_DEPTH = 50
 _PLUS = re.compile(r"(\d+)\s*\+")
@@ -63,6 +66,8 @@ def value(cell: Any, kind: Kind, mark: str | None = None, multiplier: float | No
                 "cell its own number."
             )
         return found
+    if kind == "label":
+        return str(cell)
     if kind == "text":
         return " ".join(numerals.half_width(str(cell)).casefold().split())
     if kind == "age" and (plus := _PLUS.fullmatch(str(cell))):
@@ -218,7 +223,9 @@ def _read_rows(
     log: Log,
     header: list[Any] | None,
 ) -> list[Row]:
-    numeric = [i for i, column in enumerate(layout) if column and column.kind != "text"]
+    numeric = [
+        i for i, column in enumerate(layout) if column and column.kind not in ("text", "label")
+    ]
     mark = numerals.decimal_mark(c[i] for _, c in grid.rows for i in numeric if i < len(c))
     # In a single column a row's position is its meaning, so only its end can hold a remark.
     last = max((n for n, cells in grid.rows if is_number(cells[0])), default=0)

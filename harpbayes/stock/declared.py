@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Number, Settings, suggest
@@ -86,13 +86,15 @@ class StockFile(StockSettings):
 
     @field_validator("tables")
     @classmethod
-    def _known(cls, tables: dict[str, tuple[Part, ...]]) -> Any:
+    def _known(cls, tables: dict[str, tuple[Part, ...]], earlier: ValidationInfo) -> Any:
         for name, parts in tables.items():
             if name in TABLES:
                 for part in parts:
                     _check_part(name, part)
-            elif name not in OTHER_ROLES:
-                raise ValueError(f"a stock has no table '{name}'. {suggest(name, TABLES)}")
+            elif name not in (*OTHER_ROLES, *(earlier.data.get("own_tables") or ())):
+                raise ValueError(
+                    f"a stock has no table '{name}'. {suggest(name, TABLES)} {hints.OWN}"
+                )
             elif len(parts) != 1 or not parts[0].is_bare:
                 raise ValueError(f"{name} takes one file, and no other key")
         return tables
@@ -252,5 +254,6 @@ def _added_up(column: str, heading: str, rows: list[Row], log: Log) -> list[Row]
                 "not the herd's. Give them, with 0 where there were none, or remove that year.",
             )
         sums = {name: _total(name, [row[name] for row in same]) for name in (column, "se")}
-        totals.append(Row(same[0].place, year=year, **sums))
+        as_cv = all(row["as_cv"] for row in same if row[column])
+        totals.append(Row(same[0].place, year=year, as_cv=as_cv, **sums))
     return totals

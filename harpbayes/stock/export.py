@@ -6,7 +6,7 @@ import json
 import re
 import shutil
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -22,12 +22,12 @@ _RECORD = "# Written by harpbayes, with these digests:"
 _PROPERTIES = "docProps/core.xml"
 
 
-def _spelt(value: object) -> object:
+def _spelt(value: object, *, own: bool) -> object:
     """Whole numbers without a decimal point, and no 60.656 that could be read as thousands."""
     if not isinstance(value, float) or pd.isna(value):
         return value
     if value.is_integer():
-        return int(value)
+        return value if own else int(value)  # in an own table, the point gives the column's type
     return f"{value:.4f}" if 1 <= value < 1000 and round(value, 3) == value else value
 
 
@@ -47,7 +47,8 @@ def write(settings: StockSettings, tables: Mapping[str, pd.DataFrame], path: Pat
     refuse_other_tables(tables, path)
     with staged(path) as stage:
         for name, table in tables.items():
-            rows = [[_spelt(value) for value in row] for row in table.astype(object).to_numpy()]
+            cells = table.astype(object).to_numpy()
+            rows = [[_spelt(value, own=name not in TABLES) for value in row] for row in cells]
             spelt = pd.DataFrame(rows, columns=table.columns, dtype=object)
             write_csv(spelt, stage / f"{name}.csv")
         text = tomli_w.dumps(keys, multiline_strings=True).encode()
@@ -65,7 +66,7 @@ def _book_record(book: zipfile.ZipFile) -> str:
     return f"{_RECORD} {_digest(' '.join(parts).encode())}"
 
 
-def foreign_files(path: PathLike) -> list[Path]:
+def foreign_files(path: PathLike, own_tables: Iterable[str] = ()) -> list[Path]:
     """The data at `path` that `write` did not leave as they are, and would replace or rival."""
     target = Path(path)
     if target.is_file():
@@ -75,7 +76,8 @@ def foreign_files(path: PathLike) -> list[Path]:
         except (OSError, KeyError, zipfile.BadZipFile):
             return [target]
     files = sorted(p for p in target.glob("*") if p.is_file())
-    data = [p for p in files if table_named(p.stem) or p.name.lower() == "stock.toml"]
+    written = {"stock.toml", *(f"{name.lower()}.csv" for name in own_tables)}
+    data = [p for p in files if table_named(p.stem) or p.name.lower() in written]
     contents = {file.name: read_bytes(file) for file in data}
     record = re.search(f"{_RECORD}.*".encode(), contents.get("stock.toml", b""))
     if record is None:

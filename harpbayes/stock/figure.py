@@ -9,13 +9,14 @@ from harpbayes.stock.schema import ESTIMATES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from harpbayes.stock.stock import Stock
 
 
 def draw(stock: "Stock", figure: "Figure | None") -> "Figure":
     panels = [partial(_kill, stock)]
-    panels += [partial(_estimates, stock, name) for name in ESTIMATES if len(stock.table(name))]
+    panels += [partial(_estimates, stock, name) for name in ESTIMATES if len(_seen(stock, name))]
     if len(stock.pregnancy) or len(stock.table("fecundity")):
         panels.append(partial(_pregnancy, stock))
     if len(stock.table("ice")):
@@ -24,11 +25,19 @@ def draw(stock: "Stock", figure: "Figure | None") -> "Figure":
         panels.append(partial(_anomalies, stock))
     panels += [partial(_covariate, stock, n) for n in stock.table("covariates")["name"].unique()]
     figure, axes = plotting.panels(len(panels), figure=figure)
+    last = max(
+        year for name in ESTIMATES for year in (stock.years[-1], *_seen(stock, name)["year"])
+    )
     for panel, ax in zip(panels, axes, strict=True):
         panel(ax)
-        ax.set_xlim(stock.years[0] - 1, stock.years[-1] + 1)
+        ax.set_xlim(stock.years[0] - 1, last + 1)
         plotting.by_year(ax)
     return figure
+
+
+def _seen(stock: "Stock", name: str) -> "DataFrame":
+    table = stock.table(name, every_year=True)
+    return table[table["year"].between(stock.years[0], stock.years[-1] + 1)]
 
 
 def _kill(stock: "Stock", ax: "Axes") -> None:
@@ -42,7 +51,7 @@ def _kill(stock: "Stock", ax: "Axes") -> None:
 
 
 def _estimates(stock: "Stock", name: str, ax: "Axes") -> None:
-    seen = stock.table(name)
+    seen = _seen(stock, name)
     plotting.estimates(ax, seen["year"], seen[ESTIMATES[name]], seen["se"], "Survey")
     plotting.in_seals(ax, "Pups surveyed" if name == "surveys" else "Counted")
 

@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -34,6 +34,7 @@ _MISSING = {
 }
 # A spreadsheet's error value, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
+_NUMERIC = {"i": "int64", "u": "int64", "f": "float64"}
 MOST_COLUMNS = limits.YEARS + 50
 
 
@@ -60,7 +61,7 @@ class Grid:
     """Rows that hold something, each with its number in the file. A missing cell is None.
 
     `cautions` are for whoever uses the grid. In one that is turned `across`, a row's number is
-    that of the file's column.
+    that of the file's column. Only a DataFrame states the `types` of its columns.
     """
 
     place: Place
@@ -69,6 +70,7 @@ class Grid:
     comments: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     across: bool = False
+    types: dict[str, str] = field(default_factory=dict)
 
     def at(self, number: int) -> Place:
         return self.place._replace(column=number) if self.across else self.place.at(number)
@@ -162,7 +164,14 @@ def read_spaced(path: Path) -> Grid:
 
 def from_frame(name: str, frame: pd.DataFrame) -> Grid:
     """Row numbers count from 1, below the header."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name}: this is not a table. Give a pandas DataFrame.")
     named = [level for level in frame.index.names if level and level not in frame.columns]
     flat = frame.reset_index(level=named) if named else frame
+    flat = flat.astype({name: "int64" for name, kind in flat.dtypes.items() if kind == "bool"})
     rows = [list(flat.columns), *flat.astype(object).to_numpy().tolist()]
-    return make_grid(Place(f"the {name} table"), enumerate(rows))
+    types = {
+        str(heading).strip(): "str" if kind == "str" else _NUMERIC.get(kind.kind, "")
+        for heading, kind in flat.dtypes.items()
+    }
+    return replace(make_grid(Place(f"the {name} table"), enumerate(rows)), types=types)

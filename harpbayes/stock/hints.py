@@ -12,6 +12,7 @@ from harpbayes.stock.log import Place
 from harpbayes.stock.schema import ESTIMATES, TABLES
 
 ADD = "add these lines to the end of stock.toml (make that file if there is none)"
+OWN = "If it is a table of your own, name it in own_tables."
 _TITLES = {
     "removals": r"remov|catch|harvest|kill|hunt|take|landing|shoot|cull|prelev|captur|fangst",
     "pregnancy": r"preg|repro|gesta",

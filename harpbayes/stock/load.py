@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,11 +13,11 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike, read_text
 from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import suggest
-from harpbayes.stock import declared, headed, hints, named
+from harpbayes.stock import declared, headed, hints, named, own
 from harpbayes.stock.assemble import Draft, assemble
 from harpbayes.stock.declared import StockFile
 from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import Grid
+from harpbayes.stock.grid import Grid, key, read_delimited
 from harpbayes.stock.layouts import LAYOUTS, tidy
 from harpbayes.stock.log import Log, Place, Row
 from harpbayes.stock.schema import TABLES, StockSettings, table_named
@@ -40,7 +40,7 @@ def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
     **settings
         Keys of stock.toml, which replace the stock's own: `name`, `credit`, `status`,
         `assumptions`, `quota_source`, `effective_sample_size`, `model`, `weights`, `plans`,
-        `priors` and `when_uninformative`.
+        `priors`, `die_offs`, `own_tables`, `cv_years` and `when_uninformative`.
 
     Returns
     -------
@@ -69,13 +69,14 @@ def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
         settings = source.settings.to_dict() | settings
         source = source.tables
     log = Log()
+    own_names = StockSettings().replace(**settings).own_tables or ()
     source = named.default_name() if source is None else source
     if isinstance(source, Mapping):
-        draft = tidy.read_frames(source, log)
+        draft = tidy.read_frames(source, own_names, log)
     elif isinstance(source, str) and source in named.catalogue():
         draft = _read_named(source, log)
     else:
-        draft = _read_path(Path(source), log)
+        draft = _read_path(Path(source), own_names, log)
     draft.settings = draft.settings.replace(**settings)
     stock = assemble(draft, log)
     for warning in stock.warnings:
@@ -88,8 +89,8 @@ def _read_named(name: str, log: Log) -> Draft:
     # Only its own files, whatever else has come to be in the cache.
     folder = Folder(path, [path / file for file in named.files(name)] or _listed(path))
     stated = StockFile.parse(named.settings(name), f"the named stock {name}")
-    own = _settings_file(folder)
-    draft = _read_folder(folder, _stated(own, log) if own else stated, log)
+    beside = _settings_file(folder)
+    draft = _read_folder(folder, _stated(beside, log) if beside else stated, log)
     draft.settings = stated.over(draft.settings)
     for correction in entry.get("corrections", []):
         for row in draft.tables[correction["table"]]:
@@ -122,12 +123,12 @@ def _stated(path: Path, log: Log) -> StockFile:
         return StockFile()
 
 
-def _read_path(path: Path, log: Log) -> Draft:
+def _read_path(path: Path, own_names: Sequence[str], log: Log) -> Draft:
     if not path.exists():
         cure = suggest(str(path), named.catalogue())
         raise InputError(f"{path}: no stock has this name or path. {cure}")
     if path.is_file() and is_workbook(path):
-        return tidy.read_sheets(path, read_workbook(path), log, None)
+        return tidy.read_sheets(path, read_workbook(path), own_names, log, None)
     if not path.is_dir() and path.suffix.lower() != ".toml":
         raise InputError(
             f"{path}: a stock is several tables. Give the folder that holds them, its stock.toml, "
@@ -139,6 +140,8 @@ def _read_path(path: Path, log: Log) -> Draft:
     stated = _stated(settings, log) if settings else StockFile()
     if "removals" not in stated.tables and (cure := hints.published(home, folder.files)):
         raise InputError(cure)
+    if own_names:
+        stated = stated.model_copy(update={"own_tables": own_names})
     return _read_folder(folder, stated, log)
 
 
@@ -157,12 +160,39 @@ def _layout(folder: Folder, stated: StockFile) -> ModuleType | None:
     return layout
 
 
+def _own_grids(folder: Folder, stated: StockFile, log: Log) -> dict[str, Grid]:
+    """The user's own tables, whose files and sheets are then left alone by the layout."""
+    names = stated.own_tables or ()
+    grids = [
+        (n, declared.grid_of(folder.path, *stated.tables[n])) for n in names if n in stated.tables
+    ]
+    wanted = {key(name) for name in names if name not in stated.tables}
+    for path in folder.files if wanted else ():
+        book = folder.workbooks.get(path)
+        if isinstance(book, dict):
+            filled = {title: grid for title, grid in book.items() if grid.rows}
+            titled = (
+                [(path.stem, *filled.values())]
+                if len(filled) == 1 and key(path.stem) in wanted
+                else filled.items()
+            )
+            grids += [(title, grid) for title, grid in titled if key(title) in wanted]
+        elif key(path.stem) in wanted and path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat"):
+            grids.append((path.stem, read_delimited(path)))
+    folder.used |= {grid.place for _, grid in grids}
+    folder.files = [path for path in folder.files if Place(str(path)) not in folder.used]
+    return own.pick(names, grids, log)
+
+
 def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
+    own_grids = _own_grids(folder, stated, log)
     layout = _layout(folder, stated)
     roles = layout.ROLES if layout else {}
     tables: dict[str, list[Row]] = {}
     places: dict[str, Place] = {}
     for name, parts in stated.tables.items():
+        if name in own_grids:
+            continue
         grids = [declared.grid_of(folder.path, part) for part in parts]
         if name in roles and len(parts) == 1 and parts[0].is_bare and not _is_tidy(name, grids[0]):
             folder.chosen[name] = grids[0].place
@@ -180,6 +210,7 @@ def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
     draft = (layout or tidy).read(folder, log)
     draft.tables |= tables
     draft.places |= places
+    draft.own_tables |= own_grids
     draft.settings = stated.over(draft.settings)
     if layout:
         _unread(folder, draft, log)

@@ -3,14 +3,14 @@
 import difflib
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from harpbayes.base import limits
 from harpbayes.base.settings import suggest
 from harpbayes.presentation import display
 from harpbayes.stock.log import Log, Row
-from harpbayes.stock.schema import TABLES
+from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES
 
 type Rows = list[Row]
 
@@ -102,6 +102,7 @@ def complete_surveys(rows: Rows, column: str, log: Log) -> Rows:
         elif se is not None and cv is not None and abs(se / pups - cv) > 0.0051:
             log.unreadable(row.place, "se and cv disagree. Keep the right one.")
         else:
+            row["as_cv"] = se is None or bool(row.get("as_cv"))
             row["se"] = float(f"{cv * pups:.12g}") if se is None else se
             kept.append(row)
     return kept
@@ -209,14 +210,47 @@ def every_area(whelping: Rows, log: Log) -> None:
             )
 
 
-def outside_years(name: str, rows: Rows, span: range, log: Log) -> None:
-    # A year's pregnancy may follow last year's climate, and its pups the next year's.
-    first, last = (span[0] - 1, span[-1] + 1) if name == "climate" else (span[0], span[-1])
-    if outside := [row for row in rows if not first <= row["year"] <= last]:
-        early = name == "surveys" and any(row["year"] == first - 1 for row in outside)
-        but = f" Only dfo-2023 and its like start in {first - 1}, and use that." if early else ""
-        log.warn(
-            outside[0].place,
-            f"{name} for {display.years(row['year'] for row in outside)}: outside the modelled "
-            f"years ({span[0]} to {span[-1]}, those with catches), so not used.{but}",
-        )
+def cv_years(rows: Rows, declared: Collection[int], log: Log) -> tuple[int, ...]:
+    """The years in which every estimate has its error as a CV, or is `declared` to have."""
+    years = []
+    for year, same in sorted(grouped(rows, "year").items()):
+        if year in declared or all(row["as_cv"] for row in same):
+            years.append(year)
+        elif any(row["as_cv"] for row in same):
+            log.warn(
+                same[0].place,
+                f"{year} has one error as an se and another as a cv. Both are taken as standard "
+                "errors in seals. Give them in the same form.",
+            )
+    return tuple(years)
+
+
+def unused_years(tables: Mapping[str, Rows], span: range, log: Log) -> None:
+    """Warn of every row that neither a fit nor a projection uses."""
+    surveyed_after = any(row["year"] == span.stop for n in ESTIMATES for row in tables.get(n, ()))
+    for name, rows in tables.items():
+        if name in ("removals", "reporting", "initial", "covariates"):
+            continue
+        first, last, but = float(span[0]), float(span[-1]), ""
+        if name in SCHEDULES:
+            first, but = -math.inf, ", except to interpolate the years up to the last catch"
+        elif name in ("ice", "ice_anomalies", "climate"):
+            # Projections use later rows, and a year's pregnancy may follow last year's climate.
+            first, last = first - (name == "climate"), math.inf
+        elif name in (*ESTIMATES, "pregnancy"):
+            last += surveyed_after
+        outside = [row for row in rows if not first <= row["year"] <= last]
+        if name == "surveys" and any(row["year"] == first - 1 for row in outside):
+            but = f". Only dfo-2023 and its like start in {span[0] - 1}, and use that"
+        if len(outside) == len(rows) > 0 and name in (*ESTIMATES, "pregnancy"):
+            log.refuse(
+                rows[0].place,
+                f"no {name} row falls in the years with catches ({display.years(span)}). "
+                "Check the years.",
+            )
+        elif outside:
+            log.warn(
+                outside[0].place,
+                f"{name} for {display.years(row['year'] for row in outside)}: outside the modelled "
+                f"years ({span[0]} to {span[-1]}, those with catches), so not used{but}.",
+            )

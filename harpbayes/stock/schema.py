@@ -1,9 +1,13 @@
 """The tidy tables of a stock, and the settings that go with them."""
 
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
 
 from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole
 from harpbayes.stock.columns import Column, Kind
@@ -106,12 +110,35 @@ TABLES = {
 }
 # The tables of estimates with a standard error, and the column that holds the estimate.
 ESTIMATES = {"surveys": "pups", "counts": "count"}
+# Interpolated over the years, so rows outside the modelled ones still count.
+SCHEDULES = ("fecundity", "maturity", "whelping")
 _NAMES = {key(alias): name for name, table in TABLES.items() for alias in (name, *table.aliases)}
 
 
 def table_named(title: str) -> str | None:
     """The table that a file or sheet of this name holds."""
     return _NAMES.get(key(title))
+
+
+_TYPES = dict.fromkeys(("year", "from_year", "age"), "int64")
+_TYPES |= dict.fromkeys(("source", "area", "name"), "str")
+
+
+def typed(rows: Iterable[Mapping[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
+    """Rows as a table with these columns, each of its type."""
+    table = pd.DataFrame([[row.get(c) for c in types] for row in rows], columns=list(types))
+    table = table.astype(types)
+    # A spreadsheet keeps 15 digits, and a stock must come back from one unchanged.
+    for column in (column for column, kind in types.items() if kind == "float64"):
+        table[column] = np.array([float(f"{value:.15g}") for value in table[column]])
+    return table
+
+
+def frame(name: str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """A tidy table with its columns, types and order of rows."""
+    columns = list(TABLES[name].kept)
+    table = typed(rows, {column: _TYPES.get(column, "float64") for column in columns})
+    return table.sort_values(columns[: TABLES[name].keys], ignore_index=True)
 
 
 Weight = Annotated[Number, Field(ge=0)]
@@ -132,5 +159,22 @@ class StockSettings(Settings):
     weights: Literal["predictive", "equal"] | dict[str, Weight] | tuple[Weight, ...] | None = None
     plans: str | None = None
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    die_offs: tuple[dict[str, Any], ...] | None = None
+    own_tables: tuple[str, ...] | None = None
+    # The years whose se was given as a CV. Reading fills this in, and an export states it.
+    cv_years: dict[Literal["surveys", "counts"], tuple[Whole, ...]] | None = None
     # The text of the model and plans files named above, so that a fit or an export carries them.
     attached: dict[str, str] | None = None
+
+    @field_validator("own_tables")
+    @classmethod
+    def _usable_names(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for name in names or ():
+            if taken := "settings" if key(name) == "stock" else table_named(name):
+                raise ValueError(f"'{name}' is a name for the stock's {taken}. Choose another")
+            # It must do as the name of a file and of a sheet.
+            if not re.fullmatch(r"\w[\w-]{0,30}", name):
+                raise ValueError(f"'{name}' will not do. Use up to 31 letters, digits, _ and -")
+        if names and len(set(map(key, names))) < len(names):
+            raise ValueError("a table is named twice. Name each once")
+        return names or None

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,11 @@ def from_sheet(grid: Grid, log: Log) -> StockSettings:
             log.refuse(grid.at(number), f"{name} is given twice. Keep one of them.")
         if name == "assumptions":
             value = [*keys.get(name, []), value]
-        elif name in ("priors", "format", "effective_sample_size"):
+        elif name in ("priors", "format", "effective_sample_size", "die_offs", "cv_years"):
             with contextlib.suppress(ValueError):  # parse() words the refusal
                 value = json.loads(str(value))
+        elif name == "own_tables":
+            value = re.findall(r"[\w-]+", str(value))
         elif name in ("model", "weights", "attached") and str(value)[0] in "[{":
             with contextlib.suppress(ValueError):
                 value = json.loads(str(value))

@@ -3,35 +3,22 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.base.errors import InputError
+from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike
 from harpbayes.base.settings import Attached, suggest
 from harpbayes.presentation import display
-from harpbayes.stock import export
-from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings
+from harpbayes.stock import export, own, rules
+from harpbayes.stock.grid import from_frame
+from harpbayes.stock.log import Log
+from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES, StockSettings, frame, typed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_TYPES = dict.fromkeys(("year", "from_year", "age"), "int64")
-_TYPES |= dict.fromkeys(("source", "area", "name"), "str")
-# Interpolated over the years, so rows outside the modelled ones still count.
-_SCHEDULES = ("fecundity", "maturity", "whelping")
-
-
-def frame(name: str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """A tidy table with its columns, types and order of rows."""
-    columns = list(TABLES[name].kept)
-    table = pd.DataFrame([[row.get(c) for c in columns] for row in rows], columns=columns)
-    typed = table.astype({column: _TYPES.get(column, "float64") for column in columns})
-    # A spreadsheet keeps 15 digits, and a stock must come back from one unchanged.
-    for column in set(columns) - set(_TYPES):
-        typed[column] = np.array([float(f"{value:.15g}") for value in typed[column]])
-    return typed.sort_values(columns[: TABLES[name].keys], ignore_index=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,31 +61,48 @@ class Stock(display.Shown):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table that has rows, as it was read."""
-        return {name: table.copy() for name, table in self._tables.items() if len(table)}
+        """Every table that has rows, as it was read, and every table of the user's own."""
+        return {n: t.copy() for n, t in self._tables.items() if len(t) or n not in TABLES}
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str, *, every_year: bool = False) -> pd.DataFrame:
         """A table's rows that bear on the modelled years.
 
         Parameters
         ----------
         name : str
-            A tidy table, such as "ice" or "covariates".
+            A tidy table, such as "ice" or "covariates", or one of your own.
+        every_year : bool, default False
+            Whether to keep the rows outside the years with catches too.
 
         Returns
         -------
         pandas.DataFrame
             With no rows if the stock lacks the table.
         """
-        if name not in TABLES:
-            raise InputError(f"A stock has no table '{name}'. {suggest(name, TABLES)}")
+        if name not in self._tables:
+            raise InputError(f"A stock has no table '{name}'. {suggest(name, self._tables)}")
         table = self._tables[name]
-        if "year" not in table or name in _SCHEDULES:
+        if every_year or "year" not in table or name in SCHEDULES:
             return table.copy()
         if name == "covariates":  # a lag reaches back before the first catch
             return table[table["year"] <= self.years[-1]].reset_index(drop=True)
         first = self.years[0] - 1 if name == "climate" else self.years[0]
         return table[table["year"].between(first, self.years[-1])].reset_index(drop=True)
+
+    def stated_as_cv(self, name: str) -> set[int]:
+        """The years whose error was given as a CV, so that their se is CV times estimate.
+
+        Parameters
+        ----------
+        name : str
+            "surveys" or "counts". No other table has such years.
+
+        Returns
+        -------
+        set of int
+        """
+        years = dict[str, tuple[int, ...]](self.settings.cv_years or {}).get(name, ())
+        return set(years) & set(self.table(name, every_year=True).get("year", ()))
 
     @property
     def removals(self) -> pd.DataFrame:
@@ -208,7 +212,9 @@ class Stock(display.Shown):
                 f"Choose {self.years[-1]} or earlier, or add the missing years."
             )
         kept = {n: t[t["year"] <= year] for n, t in self._tables.items() if "year" in t}
-        later = [n for n in _SCHEDULES if kept[n].empty and len(self._tables[n])]
+        reporting = self._tables["reporting"]
+        kept["reporting"] = reporting[reporting["from_year"] <= year]
+        later = [n for n in SCHEDULES if kept[n].empty and len(self._tables[n])]
         stock = self.with_tables({n: t for n, t in kept.items() if n not in later}, f"up to {year}")
         if later:
             return stock.with_assumption(
@@ -246,9 +252,8 @@ class Stock(display.Shown):
         seen = {name: self._tables[name] for name in ESTIMATES}
         years = {year for table in seen.values() for year in table["year"]}
         if year not in years:
-            raise InputError(
-                f"{self.name}: there is no survey in {year}. Choose from {display.years(years)}."
-            )
+            cure = f"Choose from {display.years(years)}." if years else "The stock has none."
+            raise InputError(f"{self.name}: there is no survey in {year}. {cure}")
         kept = {name: table[table["year"] != year] for name, table in seen.items()}
         stock = self.with_tables(kept, f"without {year}")
         return stock.with_assumption(f"The {year} survey is left out.")
@@ -268,6 +273,32 @@ class Stock(display.Shown):
         stated = (*self.settings.assumptions, assumption)
         return replace(self, settings=self.settings.replace(assumptions=stated))
 
+    def with_table(self, name: str, frame: pd.DataFrame) -> "Stock":
+        """The stock with a table of your own added or replaced, for a part or an observation.
+
+        Parameters
+        ----------
+        name : str
+            Any but that of a tidy table, which goes through `load_stock`.
+        frame : pandas.DataFrame
+            With a column year of whole numbers, any others of numbers or text, and no blanks.
+
+        Returns
+        -------
+        Stock
+        """
+        names = dict.fromkeys((*(self.settings.own_tables or ()), name))
+        settings = self.settings.replace(own_tables=tuple(names))
+        log, grid = Log(), from_frame(name, frame)
+        table, rows = own.read(grid, log)
+        rules.unused_years({name: rows}, range(self.years[0], self.years[-1] + 1), log)
+        log.close()
+        for warning in log.warnings:
+            warn(warning, DataWarning, stacklevel=2)
+        others = (text for text in self.warnings if not text.startswith(str(grid.place)))
+        tables = {**self._tables, name: table}
+        return replace(self, settings=settings, _tables=tables, warnings=(*others, *log.warnings))
+
     def with_tables(self, tables: Mapping[str, pd.DataFrame], how: str) -> "Stock":
         """Swap in tables that need no checking, being made from checked ones.
 
@@ -284,15 +315,18 @@ class Stock(display.Shown):
         """
         changed = {name: table.reset_index(drop=True) for name, table in tables.items()}
         stock = replace(self, _tables={**self._tables, **changed})
-        if len(stock.years) < 2 or not stock._surveyed():
+        if len(stock.years) < 2 or not (self.settings.own_tables or stock._surveyed()):
+            keep = display.years(self._surveyed())
             raise InputError(
                 f"{self.name}: the data {how} have no surveys or counts, or under two years of "
-                f"catches. Keep one of the surveys of {display.years(self._surveyed())}."
+                f"catches. Keep {f'one of the surveys of {keep}' if keep else 'more years'}."
             )
         return stock
 
     def _surveyed(self) -> set[int]:
-        return {year for name in ESTIMATES for year in self.table(name)["year"]}
+        """The years with a survey or count that a model can fit."""
+        years = {year for name in ESTIMATES for year in self._tables[name]["year"]}
+        return years & {*self.years, *(self.years + 1)}
 
     def to_dict(self) -> dict[str, Any]:
         """Settings and tables as plain values, with nothing that depends on the files.
@@ -300,13 +334,19 @@ class Stock(display.Shown):
         Returns
         -------
         dict
-            The keys of stock.toml, and under "tables" the rows of each table.
+            The keys of stock.toml, and under "tables" the rows of each table. If there are own
+            tables, "own_columns" has the name and type of each one's columns.
         """
         tables = {
             name: table.astype(object).where(table.notna(), None).to_dict("records")
             for name, table in self.tables.items()
         }
-        return {**self.settings.to_dict(), "tables": tables}
+        own_columns = {
+            name: [[column, str(kind)] for column, kind in self._tables[name].dtypes.items()]
+            for name in self.settings.own_tables or ()
+        }
+        stored = {**self.settings.to_dict(), "tables": tables}
+        return stored | {"own_columns": own_columns} if own_columns else stored
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], warnings: Iterable[str] = ()) -> "Stock":
@@ -323,16 +363,20 @@ class Stock(display.Shown):
         -------
         Stock
         """
-        settings = {key: value for key, value in stored.items() if key != "tables"}
+        settings = {
+            key: value for key, value in stored.items() if key not in ("tables", "own_columns")
+        }
         tables = {name: frame(name, stored["tables"].get(name, [])) for name in TABLES}
+        for name, types in stored.get("own_columns", {}).items():
+            tables[name] = typed(stored["tables"][name], dict(types))
         return cls(StockSettings.parse(settings, "the stored stock"), tables, tuple(warnings))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Stock) and self._compared() == other._compared()
 
     def _compared(self) -> dict[str, Any]:
-        # Neither news about the stock nor the text of its model file is part of its data.
-        return self.to_dict() | {"status": "", "attached": None}
+        # News of the stock, the text of its model file and how it was written are not its data.
+        return self.to_dict() | dict.fromkeys(("status", "attached", "cv_years", "own_columns"))
 
     def save(self, path: PathLike) -> None:
         """Write the tidy form: a workbook if the path ends in .xlsx, and otherwise a folder.
@@ -372,7 +416,7 @@ class Stock(display.Shown):
                 "table": name,
                 "rows": len(table),
                 "years": f"{table['year'].min()} to {table['year'].max()}"
-                if "year" in table
+                if "year" in table and len(table)
                 else "",
             }
             for name, table in self.tables.items()

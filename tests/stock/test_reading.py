@@ -236,7 +236,7 @@ def test_a_rate_needs_a_stated_sample_size(template):
     ("old", "new", "message"),
     [
         ("560000,50000", "560,50", "row 4: the 2016 survey reads 560 .* in thousands"),
-        ("2020,", "2021,", "row 5: surveys for 2021: outside the modelled years"),
+        ("2020,", "2022,", "row 5: surveys for 2022: outside the modelled years"),
         ("520000,45000", "520000,0.09", "out of scale"),
     ],
 )

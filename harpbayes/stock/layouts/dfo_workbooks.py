@@ -61,7 +61,10 @@ def _choose(folder: Folder, log: Log) -> dict[str, Grid]:
     offers: dict[str, list[Grid]] = {}
     for grid in _sheets(folder):
         if (name := _role(grid)) is None:
-            log.warn(grid.place, "this sheet has the columns of no known table, and is not used.")
+            if grid.place not in folder.used:
+                log.warn(
+                    grid.place, "this sheet has the columns of no known table, and is not used."
+                )
         elif name not in folder.taken:
             offers.setdefault(name, []).append(grid)
     for name, place in folder.chosen.items():

@@ -1,13 +1,13 @@
 """The tidy form: a folder of CSV files, a workbook with a sheet a table, or DataFrames."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.stock import headed, hints
+from harpbayes.stock import headed, hints, own
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.folder import Folder
 from harpbayes.stock.grid import Grid, from_frame, key, read_delimited
@@ -53,7 +53,7 @@ def read(folder: Folder, log: Log) -> Draft:
     if not any(table_named(path.stem) for path in paths) and (found := _whole_book(folder, paths)):
         for spare in (path for path in paths if path != found[0] and not folder.taken):
             log.warn(Place(str(spare)), f"this is not used: the stock is in {found[0].name}.")
-        return read_sheets(*found, log, folder)
+        return read_sheets(*found, (), log, folder)
     grids: list[tuple[str, Grid]] = []
     for path in paths:
         name = table_named(path.stem)
@@ -72,22 +72,29 @@ def read(folder: Folder, log: Log) -> Draft:
     return _draft(Draft(str(folder.path), StockSettings()), grids, log, folder, lone=False)
 
 
-def read_sheets(path: Path, sheets: Mapping[str, Grid], log: Log, folder: Folder | None) -> Draft:
+def read_sheets(
+    path: Path,
+    sheets: Mapping[str, Grid],
+    own_names: Sequence[str],
+    log: Log,
+    folder: Folder | None,
+) -> Draft:
     settings = [grid for name, grid in sheets.items() if key(name) == "stock"]
     draft = Draft(str(path), from_sheet(settings[-1], log) if settings else StockSettings())
+    draft.own_tables = own.pick(own_names or draft.settings.own_tables or (), sheets.items(), log)
     grids = [(name, grid) for name, grid in sheets.items() if key(name) != "stock"]
     return _draft(draft, grids, log, folder)
 
 
-def read_frames(frames: Mapping[str, pd.DataFrame], log: Log) -> Draft:
-    for name, frame in frames.items():
-        if table_named(name) is None:
-            log.refuse(str(name), f"a stock has no such table. {suggest(str(name), TABLES)}")
-        elif not isinstance(frame, pd.DataFrame):
-            log.refuse(name, "this is not a table. Give a pandas DataFrame.")
+def read_frames(frames: Mapping[str, pd.DataFrame], own_names: Sequence[str], log: Log) -> Draft:
+    for name in frames:
+        if table_named(name) is None and name not in own_names:
+            cure = f"{suggest(str(name), [*TABLES, *own_names])} {hints.OWN}"
+            log.refuse(str(name), f"a stock has no such table. {cure}")
     log.close()
     grids = [(name, from_frame(name, frame)) for name, frame in frames.items()]
-    return _draft(Draft("the tables", StockSettings()), grids, log, None)
+    draft = Draft("the tables", StockSettings(), own_tables=own.pick(own_names, grids, log))
+    return _draft(draft, grids, log, None)
 
 
 def _by_content(grid: Grid) -> str | None:
@@ -106,7 +113,8 @@ def _draft(
 ) -> Draft:
     """Sort grids into tables: by name, else by columns. Sheets of a `lone` workbook are its own."""
     taken = folder.taken if folder else set()
-    grids = [(title, grid) for title, grid in grids if not (folder and grid.place in folder.used)]
+    used = {grid.place for grid in draft.own_tables.values()} | (folder.used if folder else set())
+    grids = [(title, grid) for title, grid in grids if grid.place not in used]
     offers: dict[str, list[Grid]] = {}
     unnamed = []
     for title, grid in grids:
@@ -149,7 +157,7 @@ def _pass_over(
             used = draft.places[held].brief()
             log.warn(grid.place, f"this is not used: the {held} table is read from {used}.")
         elif not taken:
-            log.warn(grid.place, f"this is not used. {suggest(title, TABLES)}")
+            log.warn(grid.place, f"this is not used. {suggest(title, TABLES)} {hints.OWN}")
     for name, (grid, *others) in likely.items():
         also = "".join(f"\n    # or {other.place.brief()}" for other in others)
         lines = f"check and {hints.ADD}:{hints.guess(name, grid)}{also}"

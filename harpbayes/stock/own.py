@@ -1,0 +1,79 @@
+"""A user's own tables, which have a year and any other columns, and are read as they stand."""
+
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from harpbayes.stock import columns
+from harpbayes.stock.columns import Column
+from harpbayes.stock.grid import Grid, key
+from harpbayes.stock.log import Log, Row
+from harpbayes.stock.schema import YEAR, typed
+
+_NOT_FINITE = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
+
+
+def pick(names: Iterable[str], grids: Iterable[tuple[str, Grid]], log: Log) -> dict[str, Grid]:
+    """The files or sheets whose titles are these names."""
+    by_key, picked = {key(name): name for name in names}, dict[str, Grid]()
+    for title, grid in grids:
+        name = by_key.get(key(title))
+        if name and picked.setdefault(name, grid) is not grid:
+            log.refuse(grid.place, f"{picked[name].place.brief()} holds {name} too. Keep one.")
+    return picked
+
+
+def read(grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
+    """The table, and its rows with their places."""
+    top, lacking = columns.find_header(grid, (YEAR,))
+    if lacking:
+        log.unreadable(grid.place, "no column is headed year. Add one, with the year of each row.")
+        return pd.DataFrame(), []
+    header = grid.rows[top][1]
+    body = [cells for _, cells in grid.rows[top + 1 :] if sum(c is not None for c in cells) > 1]
+    year = min(filter(YEAR.matches, header), key=lambda heading: key(heading) != "year")
+    types = {}
+    for index, heading in enumerate(header):
+        cells = [row[index] for row in body if index < len(row) and row[index] is not None]
+        if heading is year:
+            types["year"] = "int64"
+        elif str(heading) in types:
+            log.unreadable(grid.place, f"two columns hold {heading}. Keep one of them.")
+            return pd.DataFrame(), []
+        elif heading is not None:
+            name = str(heading)
+            types[name] = grid.types.get(name) or _type(name, cells, grid, log)
+        elif cells:
+            log.warn(grid.at(grid.rows[top][0]), f"column {index + 1} has no heading: not used.")
+    wanted = [
+        Column(name, "year", (str(year),))
+        if name == "year"
+        else Column(name, "label" if kind == "str" else "value")
+        for name, kind in types.items()
+    ]
+    rows = columns.read_table(grid, wanted, log, chosen=True)
+    for row in rows:
+        if blank := [name for name in types if row[name] is None]:
+            log.unreadable(row.place, f"{blank[0]} is blank. Fill it in, or remove the row.")
+    rows = [row for row in rows if None not in row.values()]
+    return typed(rows, types), rows
+
+
+def _type(heading: str, cells: list[Any], grid: Grid, log: Log) -> str:
+    """A column holds text unless all its cells are meant as numbers."""
+    words = [
+        cell
+        for cell in cells
+        if not (columns.is_number(str(cell).rstrip("% ")) or _NOT_FINITE.fullmatch(str(cell)))
+    ]
+    if words and len(words) <= len(cells) / 2:
+        log.warn(
+            grid.place,
+            f"{heading} is read as text, because '{words[0]}' is not a number. If the column "
+            "holds numbers, correct that cell.",
+        )
+    whole = (isinstance(c, numbers.Integral) or re.fullmatch(r"[+-]?\d+", str(c)) for c in cells)
+    return "str" if words else "int64" if cells and all(whole) else "float64"
