@@ -31,3 +31,9 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A fit whose draws cannot be trusted, or that needed stricter settings."""
+
+
+def summary(error: BaseException) -> str:
+    """An exception's kind and first line, to quote in a sentence."""
+    line = str(error).strip().partition("\n")[0].rstrip(".")
+    return type(error).__name__ + (f" ({line})" if line else "")

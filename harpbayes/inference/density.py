@@ -13,9 +13,9 @@ import pymc as pm
 from harpbayes.base import cores, progress
 from harpbayes.dynamics import hazard_kernel, kernel
 from harpbayes.inference import anchor, nuts
+from harpbayes.inference.additions import checked_layout
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.tuning import Tuning
-from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 from harpbayes.tape import Engine, machine
 from harpbayes.tape.graphs import Derived, Layout
@@ -115,7 +115,7 @@ def prepare(
     if extended is None and getattr(_last, "key", None) == key:
         return _last.density
     _compile(inputs.spec.competing, shown)
-    layout = Layout(build(inputs) if extended is None else extended, engine)
+    layout = checked_layout(inputs, engine, extended, shown)
     density = Density(inputs, layout, Geometry(layout, inputs), Derived(layout))
     if extended is None:
         _last.key, _last.density = key, density

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.graph import graph_replace
-from pytensor.graph.traversal import ancestors
 
+from harpbayes.base.errors import summary
 from harpbayes.posterior import storage
 from harpbayes.posterior.posterior import SAMPLE
 from harpbayes.tape.graphs import Derived, Layout
-from harpbayes.tape.tracing import UNCOMPILED
 
 _PRIOR_DRAWS = 500
 
@@ -58,36 +56,12 @@ def prior_groups(
         found = derived(
             layout.prior_draws(_PRIOR_DRAWS, rng)[None], *kept, "arguments", "log_likelihood"
         )
-    except NotImplementedError:  # an improper prior in an extended model
+    except Exception as error:  # such as an improper prior, which must not cost the finished fit
+        layout.note(f"No draws from the priors are stored, because they raised {summary(error)}.")
         return {}
     return {
         "prior": draws(
             layout.model, {name: found["posterior"][name] for name in kept}, storage.COARSE
         ),
         "prior_predictive": draws(layout.model, derived.predict(found, rng), storage.COARSE),
-    }
-
-
-def draw_added(
-    model: pm.Model, added: list[Any], posterior: Mapping[str, np.ndarray], rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """Posterior predictive draws of added observations that `Derived.predict` cannot draw.
-
-    They start from the stored herd. PyMC's own sampler would compile the scan to work it out again.
-    """
-    stored = [model[name] for name in posterior]
-    needed = {v: v.type() for v in ancestors(added, blockers=stored) if v in stored}
-    draw = pm.compile(
-        list(needed.values()),
-        graph_replace(added, needed, strict=False),
-        random_seed=int(rng.integers(2**63)),
-        mode=UNCOMPILED,
-        allow_input_downcast=True,
-        on_unused_input="ignore",
-    )
-    shape = posterior["population"].shape[:2]
-    rows = [draw(*(posterior[v.name][at] for v in needed)) for at in np.ndindex(shape)]
-    return {
-        rv.name: np.reshape(column, (*shape, *column[0].shape))
-        for rv, column in zip(added, zip(*rows, strict=True), strict=True)
     }

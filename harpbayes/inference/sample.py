@@ -7,12 +7,11 @@ import numpy as np
 import pymc as pm
 
 from harpbayes.base import cores, progress
-from harpbayes.base.errors import ConvergenceWarning, InputError
+from harpbayes.base.errors import ConvergenceWarning
 from harpbayes.inference import effort, nuts
 from harpbayes.inference.density import prepare
-from harpbayes.inference.groups import data_groups, dataset, draw_added, draws, prior_groups
+from harpbayes.inference.groups import data_groups, dataset, draws, prior_groups
 from harpbayes.inference.options import Options
-from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 from harpbayes.posterior import convergence
 from harpbayes.posterior.posterior import Posterior
@@ -30,8 +29,7 @@ def sample[P: Posterior](
     extended: pm.Model | None = None,
     with_prior: bool = True,
 ) -> P:
-    model = None if extended is None else _checked(extended, inputs)
-    density = prepare(inputs, options.engine, model, shown=shown)
+    density = prepare(inputs, options.engine, extended, shown=shown)
     layout, derived, geometry, model = (
         density.layout,
         density.derived,
@@ -91,8 +89,6 @@ def sample[P: Posterior](
 
     assert chains is not None
     predicted = derived.predict(found, rng)
-    if added := [rv for rv in model.observed_RVs if rv.name not in predicted]:
-        predicted |= draw_added(model, added, found["posterior"], rng)
     groups = {
         "posterior": posterior,
         "sample_stats": dataset(model, chains.statistics),
@@ -104,6 +100,7 @@ def sample[P: Posterior](
     }
     if with_prior:
         groups |= prior_groups(layout, derived, rng)
+    notes += layout.notes
     if extended is not None:
         notes.append("The PyMC model was extended in Python; the stored model does not show how.")
     if health.failures:
@@ -119,24 +116,3 @@ def sample[P: Posterior](
         "notes": notes,
     }
     return kind.assemble(groups, inputs, run)
-
-
-def _checked(extended: pm.Model, inputs: Inputs) -> pm.Model:
-    """The fit stores the stock and the model file, so the PyMC model must have come from them."""
-    plain = build(inputs)
-    for name, variable in plain.named_vars.items():
-        theirs = getattr(extended, "named_vars", {}).get(name)
-        if theirs is None or (
-            variable in plain.data_vars
-            and not (
-                theirs in extended.data_vars
-                and np.array_equal(theirs.get_value(), variable.get_value())
-            )
-        ):
-            raise InputError(
-                f"pymc_model: its '{name}' is not that of this stock and model. Make it with "
-                "build_model(stock, model), and pass the same two to fit."
-            )
-    if extended.discrete_value_vars:
-        raise InputError("pymc_model: NUTS cannot sample discrete unknowns. Sum them out.")
-    return extended

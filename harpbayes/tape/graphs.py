@@ -11,9 +11,9 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import graph_replace
-from pytensor.tensor.random.op import RandomVariable
 
-from harpbayes.tape import Engine
+from harpbayes.base.errors import summary
+from harpbayes.tape import Engine, predictive
 from harpbayes.tape.cells import Cells, Tape
 from harpbayes.tape.tracing import UNCOMPILED, Tracer
 
@@ -23,6 +23,8 @@ class Layout:
 
     def __init__(self, model: pm.Model, engine: Engine = "kernel") -> None:
         self.model, self.engine = model, engine
+        # Sentences for the fit's notes: where a slower path is taken, and what cannot be drawn.
+        self.notes: list[str] = []
         self.variables = sorted(model.free_RVs, key=lambda rv: rv.ndim > 0)
         # What each random variable stands for, in terms of the unconstrained values and the data.
         self._meanings = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
@@ -41,6 +43,10 @@ class Layout:
             for rv, value, end in zip(self.variables, values, ends, strict=True)
         }
         self._shapes = [np.shape(value) for value in values]
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
 
     def _usual_values(self) -> list[np.ndarray]:
         """PyMC's own starting point."""
@@ -113,7 +119,7 @@ class Derived:
     """
 
     def __init__(self, layout: Layout) -> None:
-        self.model, tape = layout.model, Tape(layout.size)
+        self.model, self._note, tape = layout.model, layout.note, Tape(layout.size)
         tracer = layout.tracer(tape, layout.usual)
         layout.give(tracer, layout.split(tape.point))
         named = [*self.model.free_RVs, *self.model.deterministics]
@@ -125,16 +131,11 @@ class Derived:
             "log_prior": {v.name: layout.log_density(tracer, v) for v in self.model.free_RVs},
             "arguments": {
                 (rv.name, index): tracer(argument)
-                for rv in self.drawn
-                for index, argument in enumerate(rv.owner.op.dist_params(rv.owner))
+                for rv in self.model.observed_RVs
+                for index, argument in enumerate(predictive.arguments(self.model, rv))
             },
         }
         self._tape, self._functions = tape, dict[tuple, Any]()
-
-    @property
-    def drawn(self) -> list[Any]:
-        """The observations that `predict` can draw."""
-        return [rv for rv in self.model.observed_RVs if isinstance(rv.owner.op, RandomVariable)]
 
     def __call__(self, values: np.ndarray, *wanted: str) -> dict[str, dict[Any, np.ndarray]]:
         """From [..., unconstrained value] to arrays with the same leading axes.
@@ -163,11 +164,18 @@ class Derived:
     def predict(
         self, found: Mapping[str, Mapping[Any, np.ndarray]], rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        """New observations for each draw that was `found`, from their own distributions."""
+        """New observations for each draw that was `found`, of all that PyMC can draw."""
         drawn = {}
-        for rv in self.drawn:
-            arguments = [each for key, each in found["arguments"].items() if key[0] == rv.name]
-            with np.errstate(all="ignore"):
-                size = found["log_likelihood"][rv.name].shape
-                drawn[rv.name] = np.asarray(rv.owner.op.rng_fn(rng, *arguments, size))
+        for rv in self.model.observed_RVs:
+            values = [each for key, each in found.get("arguments", {}).items() if key[0] == rv.name]
+            size = found["log_likelihood"][rv.name].shape
+            lead = size[: len(size) - self._groups["log_likelihood"][rv.name].ndim]
+            try:
+                with np.errstate(all="ignore"):
+                    drawn[rv.name] = predictive.draw(self.model, rv, values, size, lead, rng)
+            except Exception as error:  # a user's own function must not cost the finished fit
+                why = "its distribution has no `random` function"
+                if not isinstance(error, NotImplementedError):
+                    why = f"drawing it raised {summary(error)}"
+                self._note(f"No predictive draws of '{rv.name}' are stored, because {why}.")
         return drawn
