@@ -11,11 +11,11 @@ import numpy as np
 import pymc as pm
 
 from harpbayes.base import cores, progress
-from harpbayes.dynamics import hazard_kernel, kernel
-from harpbayes.inference import anchor, nuts
+from harpbayes.inference import nuts
 from harpbayes.inference.additions import checked_layout
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.tuning import Tuning
+from harpbayes.model.coordinates import kernels_of
 from harpbayes.model.inputs import Inputs
 from harpbayes.tape import Engine, machine
 from harpbayes.tape.graphs import Derived, Layout
@@ -94,10 +94,9 @@ class Density:
         return QuickDraws(found, bool(mixed))
 
 
-def _compile(competing: bool, shown: bool) -> None:
+def _compile(inputs: Inputs, model: pm.Model, shown: bool) -> None:
     """Compile, with a line for each step, whatever the cache lacks."""
-    needed = [machine.play, machine.rotate, machine.keep_point]
-    needed += [hazard_kernel.course] if competing else [kernel.course, anchor.solve]
+    needed = [machine.play, machine.rotate, machine.keep_point, *kernels_of(inputs, model)]
     lacking = [each for each in needed if not each.ready]
     for number, each in enumerate(lacking, start=1):
         progress.say(f"Compiling {each.what}, once ({number} of {len(lacking)})", shown)
@@ -114,8 +113,8 @@ def prepare(
     key = json.dumps([inputs.stock.to_dict(), inputs.spec.to_dict(), engine])
     if extended is None and getattr(_last, "key", None) == key:
         return _last.density
-    _compile(inputs.spec.competing, shown)
     layout = checked_layout(inputs, engine, extended, shown)
+    _compile(inputs, layout.model, shown)
     density = Density(inputs, layout, Geometry(layout, inputs), Derived(layout))
     if extended is None:
         _last.key, _last.density = key, density

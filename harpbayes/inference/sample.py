@@ -8,7 +8,7 @@ import pymc as pm
 
 from harpbayes.base import cores, progress
 from harpbayes.base.errors import ConvergenceWarning
-from harpbayes.inference import effort, nuts
+from harpbayes.inference import nuts, run_length
 from harpbayes.inference.density import prepare
 from harpbayes.inference.groups import data_groups, dataset, draws, prior_groups
 from harpbayes.inference.options import Options
@@ -43,7 +43,7 @@ def sample[P: Posterior](
         began = time.perf_counter()
         spread = density.tuning.run(pilot=True)
         side_by_side = options.cores or min(options.chains, cores.count())
-        settings = effort.choose(density, spread, options, side_by_side)
+        settings = run_length.choose(density, spread, options, side_by_side)
         seconds, notes = time.perf_counter() - began, []
         chains, again = None, np.arange(options.chains)
         for stricter in (*_STRICTER, None):

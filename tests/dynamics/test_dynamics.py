@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harpbayes.dynamics import fused, hazards, scan, step
-from harpbayes.inference import anchor
+from harpbayes.model.coordinates import anchor_kernel
 from harpbayes.tape.cells import Tape
 from harpbayes.tape.tracing import Tracer
 
@@ -315,7 +315,7 @@ def test_solve_meets_its_aim_from_a_lost_herd():
     )
     sizes = fused.sizes(herd, False, packed.size, packed.size + 1)
     aim = np.r_[np.ones(30), target, 1e-9, -2.0, target, 30, weights.ravel()]
-    solved = tracer.tape.call(anchor.solve, packed, packed.size + 1, sizes, aim)
+    solved = tracer.tape.call(anchor_kernel.solve, packed, packed.size + 1, sizes, aim)
     assert math.exp(tracer.tape.finish([solved[0]])(tracer.probe, 0)[0]) == pytest.approx(
         3, rel=1e-7
     )

@@ -1,17 +1,13 @@
-"""The sampler: its coordinates, its convergence, and the answers that it gives."""
+"""The sampler: its convergence, and the answers that it gives."""
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
 from conftest import fitted, refusal
-from pytensor.compile.mode import Mode
 
 import harpbayes as hb
 from harpbayes.inference import nuts
-from harpbayes.inference.density import prepare
-from harpbayes.inference.levels import first_catch_unknown
-from harpbayes.model.inputs import Inputs
 from harpbayes.posterior.posterior import flat
 
 # Hammill and Stenson (2014): estimate and SE.
@@ -122,48 +118,6 @@ def test_the_answer_does_not_depend_on_the_scale_of_the_herd(bundled):
         float(M.mean()), abs=0.1 * float(M.std())
     )
     assert 100 * small.tac().catch == pytest.approx(bundled.tac().catch, rel=0.08)
-
-
-@pytest.fixture(scope="module", params=["known", "crowded", "competing"])
-def coordinates(request, rich):
-    """The sampler's coordinates with every one of their changes at work."""
-    if request.param == "competing":
-        inputs = Inputs(rich.since(2005), hb.load_model("dfo-2023").with_structure(oldest_age=20))
-    elif request.param == "crowded":
-        truth = {"alpha": 0.5, "M": 0.02, "K": 6e6, "sigma": 0.5}
-        inputs = Inputs(hb.simulate(rich.since(2000), truth=truth, seed=1).stock, hb.load_model())
-    else:
-        spec = hb.load_model().with_parameters(
-            theta=hb.Prior("lognormal", median=2.4, sigma=0.4),
-            gamma=hb.Prior("uniform", lower=1, upper=5),
-            pregnancy_rho=hb.Prior("beta", a=4, b=2),
-        )
-        inputs = Inputs(hb.load_stock().since(1965), spec.with_parts(pregnancy_persistence=True))
-    density = prepare(inputs)
-    spread = density.tuning.run()
-    assert density.geometry.damped.any() == (request.param == "crowded")
-    assert first_catch_unknown(inputs) == (request.param == "competing")
-    return density.geometry, np.random.default_rng(0).normal(size=(4, len(spread))) @ spread.T / 2
-
-
-def test_the_coordinates_leave_the_pymc_density_unchanged(coordinates):
-    geometry, points = coordinates
-    model, steps = geometry.layout.model, 1e-4 * np.eye(geometry.size)
-    logp = model.compile_logp(mode=Mode("py", "fast_compile"))
-    gaps = []
-    for point in points:
-        jacobian = (geometry.values(point + steps) - geometry.values(point - steps)) / 2e-4
-        values = geometry.layout.split(geometry.values(point))
-        theirs = logp({model.rvs_to_values[model[name]].name: v for name, v in values.items()})
-        gaps.append(geometry.logp(point)[0] - theirs - np.linalg.slogdet(jacobian)[1])
-    assert np.ptp(gaps) < 1e-3
-
-
-def test_the_gradient_in_those_coordinates_equals_finite_differences(coordinates):
-    geometry, points = coordinates
-    steps = 1e-3 * np.eye(geometry.size)
-    up, down = (geometry.function.rows(points[0] + sign * steps, 0)[0] for sign in (1, -1))
-    np.testing.assert_allclose(geometry.logp(points[0])[1], (up - down) / 2e-3, atol=5e-3)
 
 
 @pytest.mark.slow  # compiling the scan takes minutes

@@ -56,8 +56,10 @@ def test_a_parameter_out_of_its_range_makes_the_point_impossible():
 def test_a_constant_edited_in_another_file_is_compiled_afresh(tmp_path):
     shutil.copytree(ROOT / "harpbayes", tmp_path / "harpbayes")
     script = (
-        "from harpbayes.inference import anchor, damping; from harpbayes.dynamics import kernel\n"
-        "for each in kernel.course, anchor.solve, damping.shifts: print(each.folder.name)"
+        "from harpbayes.model.coordinates import anchor_kernel, damping_kernel\n"
+        "from harpbayes.dynamics import kernel\n"
+        "for each in kernel.course, anchor_kernel.solve, damping_kernel.shifts:\n"
+        "    print(each.folder.name)"
     )
 
     def folders(file=None, old="", new=""):
@@ -71,6 +73,6 @@ def test_a_constant_edited_in_another_file_is_compiled_afresh(tmp_path):
 
     first = folders()
     second = folders("dynamics/step.py", "CATCH_SOFTNESS = 0.05", "CATCH_SOFTNESS = 0.06")
-    third = folders("inference/damping.py", "_FLOOR = 2e-3", "_FLOOR = 3e-3")
+    third = folders("model/coordinates/damping_kernel.py", "_FLOOR = 2e-3", "_FLOOR = 3e-3")
     assert (first != second).all()
     assert (second != third).tolist() == [False, True, True]

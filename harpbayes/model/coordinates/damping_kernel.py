@@ -1,4 +1,4 @@
-"""The kernel that keeps crowding out of well-observed years' pregnancy: see geometry.py.
+"""The kernel that keeps crowding out of well-observed years' pregnancy: see damping.py.
 
 With c[t] what crowding adds to logit mature pregnancy, year t's effect is moved by
 

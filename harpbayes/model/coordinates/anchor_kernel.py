@@ -1,4 +1,4 @@
-"""The kernel that finds the sampler's anchor: see geometry.py."""
+"""The kernel that finds the sampler's anchor: see anchor.py."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numba import carray
 
 from harpbayes.dynamics.kernel import AGES, CLASSES, INPUTS, OUTPUTS, YEARS, Floats, cut, dot
 from harpbayes.dynamics.native import helper, native
-from harpbayes.inference import damping
+from harpbayes.model.coordinates import damping_kernel
 
 _MOST_STEPS = 60
 # The secant rule's last step is this small, and leaves an error far smaller.
@@ -16,8 +16,9 @@ _LAST_STEP = 1e-5
 
 @helper
 def _solve(sizes: Any, fixed: Floats, inputs: Floats, gradient: Floats, scratch: Floats) -> float:
-    usual_D, aim = cut(fixed, sizes[YEARS])
-    target, pull, x, rise, years, weights = aim[0], aim[1], aim[2], aim[3], int(aim[4]), aim[5:]
+    usual_D, equation = cut(fixed, sizes[YEARS])
+    target, pull, x, rise = equation[0], equation[1], equation[2], equation[3]
+    years, weights = int(equation[4]), equation[5:]
     ages, size = sizes[AGES], sizes[INPUTS] - sizes[AGES]
     given, scratch = cut(scratch, size)
     found, d_found = cut(scratch, len(scratch) // 2)
@@ -30,7 +31,7 @@ def _solve(sizes: Any, fixed: Floats, inputs: Floats, gradient: Floats, scratch:
         scale = np.exp(x)
         for a in range(ages):
             given[a] = inputs[a] + scale * slope[a]
-        damping.run_forward(sizes, years, usual_D, given, found)
+        damping_kernel.run_forward(sizes, years, usual_D, given, found)
         miss = dot(weights, numbers) + pull * x - target
         if step > 0 and (miss - previous_miss) / (x - previous) > 0:
             rise = (miss - previous_miss) / (x - previous)
@@ -47,7 +48,7 @@ def _solve(sizes: Any, fixed: Floats, inputs: Floats, gradient: Floats, scratch:
 
     for i in range(len(d_found)):
         d_found[i] = weights[i - years] if 0 <= i - years < len(weights) else 0.0
-    damping.run_backward(sizes, years, usual_D, given, found, gradient[:size], d_found)
+    damping_kernel.run_backward(sizes, years, usual_D, given, found, gradient[:size], d_found)
     # The implicit function theorem.
     rise = pull + scale * dot(slope, gradient)
     for a in range(ages):
@@ -65,9 +66,9 @@ def solve(
 
         sum over t and a of weights[t, a] * n[a, t] + pull * x = target.
 
-    The inputs are what `damping.run_forward` is given, and `slope`. `fixed` holds each year's usual
-    D, the target, the pull, a first guess, the left side's slope there, the number of years that
-    count, and the weights. The outputs are x, then its gradient with respect to each input.
+    The inputs are what `damping_kernel.run_forward` is given, and `slope`. `fixed` holds each
+    year's usual D, the target, the pull, a first guess, the left side's slope there, the number of
+    years that count, and the weights. The outputs are x, then its gradient in each input.
     """
     size, gradient = sizes[INPUTS], carray(outputs, sizes[OUTPUTS])[1:]
     if backward:
@@ -76,5 +77,5 @@ def solve(
     else:
         years = int(fixed[sizes[YEARS] + 4])
         scratch = np.empty(3 * size + 2 * years * (1 + sizes[AGES] + sizes[CLASSES]))
-        aim = carray(fixed, sizes[YEARS] + 5 + years * sizes[AGES])
-        outputs[0] = _solve(sizes, aim, carray(inputs, size), gradient, scratch)
+        table = carray(fixed, sizes[YEARS] + 5 + years * sizes[AGES])
+        outputs[0] = _solve(sizes, table, carray(inputs, size), gradient, scratch)
