@@ -14,7 +14,13 @@ from conftest import ROOT
 import harpbayes as hb
 
 FORMAT_1, RELEASED = ROOT / "tests" / "format-1", ROOT / "tests" / "released"
-FITS = [FORMAT_1 / "fit.nc", *sorted(RELEASED.rglob("*.nc"))]
+# test_pinned.py advises from all of these, and the command is slow, so it is run on three.
+PINNED = RELEASED / "23c651f" / "fits"
+FITS = [
+    FORMAT_1 / "fit.nc",
+    *sorted(path for path in RELEASED.rglob("*.nc") if path.parent != PINNED),
+    *(PINNED / f"{name}.nc" for name in ("ensemble", "dfo-2023", "generic")),
+]
 LOADERS = {"models": hb.load_model, "plans": hb.load_plans, "strategies": hb.load_strategies}
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 
