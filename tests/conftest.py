@@ -112,6 +112,14 @@ def prior_draw(stock, model, **given):
     return [dataset(layout.model, found[group], ()) for group in ("posterior", "log_likelihood")]
 
 
+def replay(fit, year):
+    """Project the fitted years from `year` with their own inputs."""
+    from harpbayes.dynamics.projection import project
+    from harpbayes.posterior.herds import fitted_herd
+
+    return project(fitted_herd(fit, year))
+
+
 @pytest.fixture
 def template(tmp_path):
     """A folder holding the small commented stock."""

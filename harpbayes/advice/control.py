@@ -167,7 +167,7 @@ def totals(future: Ahead, catch: np.ndarray, pup_share: float | None = None) -> 
 def all_there_is(future: Ahead, groups: int, pup_share: float | None = None) -> np.ndarray:
     """The catch that would kill every pup, or every older seal, of the first year."""
     share = future.quota.pup_share if pup_share is None else pup_share
-    start = future.herd.start
+    start = future.herd.start.sum(axis=0)
     seals = np.stack([start[0], start[1:].sum(axis=0)]) / future.killed_per_landed[0]
     pups, older = np.median(seals.reshape(2, groups, -1), axis=-1)
     return np.minimum(

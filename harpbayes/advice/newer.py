@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.forecast import Forecast
-from harpbayes.future.future import Trajectory, as_it_happened, draw_future
+from harpbayes.dynamics.projection import Trajectory
+from harpbayes.future.future import as_it_happened, draw_future
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harpbayes.future.future import Future, draw_future, has_equilibrium, run
+from harpbayes.dynamics.projection import project
+from harpbayes.future.future import Future, draw_future, has_equilibrium
 from harpbayes.plans.objective import Equilibrium, Objective
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
@@ -25,9 +26,9 @@ class Reference:
 
 def unhunted(future: Future, conditions: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's mean total with no removals at all, and its drift within those years."""
-    herd = future.herd._replace(kill=np.zeros_like(future.herd.kill))
+    herd = future.herd.replace(kill=np.zeros_like(future.herd.kill))
     first, last = conditions.years
-    totals = run(herd, ages=False).totals[first - 1 : last]
+    totals = project(herd, ages=False).totals[first - 1 : last]
     early, late = (half.mean(axis=0) for half in np.array_split(totals, 2))
     return totals.mean(axis=0), (late - early) / np.maximum(early, 1)
 

@@ -141,7 +141,7 @@ class _Review:
                 f"ice survival was lowest in {worst['year']:.0f}, at {worst['survival']:.2f}"
             )
         if deaths is not None:
-            share = deaths / float(np.median(self.future.herd.start.sum(axis=0)))
+            share = deaths / float(np.median(self.future.herd.start.sum(axis=(0, 1))))
             fired = fired or share > self.limits.unusual_deaths
             found.append(f"the {deaths:,.0f} unusual deaths reported are {share:.1%} of the herd")
         return (bool(fired), "; ".join(found) + ".") if found else (None, "none is reported.")

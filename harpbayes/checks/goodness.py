@@ -8,7 +8,7 @@ import pandas as pd
 from harpbayes.checks import observations
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, p_value, verdict
 from harpbayes.checks.observations import is_estimate
-from harpbayes.dynamics import fused
+from harpbayes.dynamics.projection import project
 from harpbayes.posterior.herds import fitted_herd
 from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display, plotting
@@ -211,8 +211,8 @@ def removals(fit: Posterior) -> Check:
     Check
     """
     draws = len(fit.values("pups"))
-    herd = fused.take(fitted_herd(fit, fit.years[0]), np.arange(0, draws, max(1, draws // _DRAWS)))
-    course = fused.project(herd, by_age=fit.inputs.by_age, ages=False)
+    herd = fitted_herd(fit, fit.years[0]).take(np.arange(0, draws, max(1, draws // _DRAWS)))
+    course = project(herd, ages=False)
     short = course.asked - course.taken
     table = pd.DataFrame(
         {

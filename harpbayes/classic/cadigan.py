@@ -91,16 +91,23 @@ class Cohorts:
         half = np.exp(-m / 2)
         rates = self.rates[..., None] if rates is None else rates
         rates = np.broadcast_to(rates, (*self.rates.shape, len(m)))
-        herd = step.Herd(
-            each, rates, self.kill, half, half, half, half, 0, 1, None, self.classes[0]
+        # The herd starts in the year before the first, whose pups are not born but given.
+        halves = np.broadcast_to(half, (len(rates), len(m)))
+        herd = step.KnownKill(
+            start=fold(each.T, self.classes[-1]).T[None],
+            pregnancy=rates,
+            kill=self.kill[..., None],
+            pup_before=halves,
+            pup_after=halves,
+            before=half,
+            after=half,
+            first_age=self.classes[0],
+            by_age=True,
+            left=step.unlimited,
         )
-        years = [fold(each.T, self.classes[-1]).T]
-        for kill, rate in zip(self.kill, rates, strict=False):
-            yearly = kill[:, None], half, half, rate
-            years.append(
-                step.next_year(years[-1], *yearly, herd, by_age=True, left=step.unlimited)[0]
-            )
-        return np.stack(years[1:])
+        older, _ = herd.during(0).end_year(herd.start)
+        first = np.concatenate([older[:, :1], older], axis=1)
+        return herd.replace(start=first, kill=herd.kill[1:]).course()
 
     def lines(self, m: np.ndarray, rates: np.ndarray | None = None) -> np.ndarray:
         """Surveyed pups are linear in s: [intercept or slope, survey, replicate]."""

@@ -33,19 +33,16 @@ def _numbers(inputs: Inputs, x: np.ndarray) -> np.ndarray:
     pup_before, pup_after = vital.split(np.tile(M0, (years, 1)), structure.pup_hunt)
     pup_before[:-1] *= inputs.stock.ice_survival.to_numpy()[:, None]
     rates = inputs.given_pregnancy[np.r_[: years - 1, -1], :, None]
-    herd = step.Herd(
-        first,
-        np.broadcast_to(rates, (*rates.shape[:2], len(M))),
-        inputs.kill[..., None],
-        pup_before,
-        pup_after,
-        *older,
-        inverse_K=0.0,
-        theta=1.0,
-        max_pregnancy=None,
+    return step.KnownKill(
+        start=first[None],
+        pregnancy=np.broadcast_to(rates, (*rates.shape[:2], len(M))),
+        kill=np.pad(inputs.kill, [(0, 1), (0, 0)])[..., None],
+        pup_before=pup_before,
+        pup_after=pup_after,
+        before=older[0],
+        after=older[1],
         first_age=inputs.first_age,
-    )
-    return step.trajectory(herd)[0]
+    ).course()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,7 +69,7 @@ class IcesResult(display.Shown):
     def _draws(self, fit: Posterior) -> list[np.ndarray]:
         if fit.estimated != NAMES or fit.years[-1] + 1 != self.pups["year"].iloc[-1]:
             raise InputError("This fit is of another model or other years. Fit the same stock.")
-        ahead = draw_future(fit, Assumptions(pregnancy="model"), 1, fit.seed).herd.start
+        ahead = draw_future(fit, Assumptions(pregnancy="model"), 1, fit.seed).herd.start[0]
         return [*map(fit.values, NAMES), ahead[0], ahead.sum(axis=0)]
 
     def beside(self, fit: Posterior) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.dynamics import step
 from harpbayes.dynamics.arrays import Scalar
+from harpbayes.dynamics.herd import FEMALE_SHARE, grow_older, with_births
 
 
 @cache
@@ -36,7 +37,7 @@ def _next(numbers: np.ndarray, kill: list[np.ndarray], survival: Scalar) -> np.n
     whole = np.vstack([np.broadcast_to(part, (len(part), *runs)) for part in kill])
     survivors = step.hunt(numbers, whole, by_age=True, left=step.unlimited) * survival
     survivors[-1] = 0
-    return step.grow_older(survivors)
+    return grow_older(survivors)
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Guelph:
         -------
         numpy.ndarray
         """
-        return (step.FEMALE_SHARE * starting_herd(30) * self.pregnancy(starting_herd(30)))[:, 0]
+        return (FEMALE_SHARE * starting_herd(30) * self.pregnancy(starting_herd(30)))[:, 0]
 
     def run(self, years: int, runs: int = 1) -> dict[str, np.ndarray]:
         """The `total` in year `years`, the first being Table 1's.
@@ -100,7 +101,7 @@ class Guelph:
         dict of numpy.ndarray
         """
         older = np.repeat(starting_herd(30), runs, axis=1)
-        numbers = step.with_births(older, self.pregnancy(older), 1, step.FEMALE_SHARE)
+        numbers = with_births(older, self.pregnancy(older), 1, FEMALE_SHARE)
         for _ in range(years - 1):
             hunted = [
                 _shared(self.bedlamer_harvest, numbers[1:6]),
@@ -109,7 +110,7 @@ class Guelph:
             # The paper's cycle sets the whelping rate from the herd that the hunt has left.
             rates = self.pregnancy(numbers[1:] - np.vstack(hunted))
             older = _next(numbers, [np.atleast_2d(self.pup_harvest), *hunted], self.survival)
-            numbers = step.with_births(older, rates, 1, step.FEMALE_SHARE)
+            numbers = with_births(older, rates, 1, FEMALE_SHARE)
         return {"total": numbers.sum(axis=0)}
 
 
@@ -213,7 +214,7 @@ class LettBenjaminsen:
         rng, older = np.random.default_rng(self.seed), np.repeat(starting_herd(25), runs, axis=1)
         for _ in range(years - 1):
             rates = self.OLD_SEALS * self.breeding(older) * self.pregnancy(older)
-            numbers = step.with_births(older, rates, 1, 1.0)
+            numbers = with_births(older, rates, 1, 1.0)
             pups, adults = (1 + self.harvest_cv * rng.normal(size=(2, 1, runs))).clip(0)
             kill = [self.pup_harvest * pups, _shared(self.adult_harvest * adults, older)]
             mortality = (self.mortality + self.mortality_sd * rng.normal(size=runs)).clip(0)

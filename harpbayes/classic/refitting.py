@@ -120,30 +120,32 @@ class _Problem:
         fixed = {n: np.full(x.shape[1], p.value) for n, p in self.priors.items() if p.is_fixed}
         return fixed | dict(zip(self.names, x, strict=True))
 
-    def herd(self, x: np.ndarray, which: np.ndarray) -> step.Herd:
+    def herd(self, x: np.ndarray, which: np.ndarray) -> step.KnownKill:
         inputs, given = self.inputs, self.values(x)
         structure, crowded = inputs.spec.structure, inputs.spec.parts.density_dependence
         pup_before, pup_after = vital.split(given["gamma"] * given["M"], structure.pup_hunt)
-        return step.Herd(
-            inputs.start_vector[:, None] * given["alpha"],
-            self.rates[..., which],
-            inputs.kill[..., None],
-            self.ice[:, None] * pup_before,
-            np.broadcast_to(pup_after, (len(self.ice), len(which))),
-            *vital.split(given["M"], structure.older_hunt),
-            1 / given["K"] if crowded else 0.0,
-            given["theta"] if crowded else 1.0,
-            None,  # births use the resampled rates
-            inputs.first_age,
+        before, after = vital.split(given["M"], structure.older_hunt)
+        return step.KnownKill(
+            start=(inputs.start_vector[:, None] * given["alpha"])[None],
+            # Births use the resampled rates, which crowding leaves alone.
+            pregnancy=self.rates[..., which],
+            kill=inputs.kill[..., None],
+            pup_before=self.ice[:, None] * pup_before,
+            pup_after=np.broadcast_to(pup_after, (len(self.ice), len(which))),
+            before=before,
+            after=after,
+            inverse_K=1 / given["K"] if crowded else 0.0,
+            theta=given["theta"] if crowded else 1.0,
+            first_age=inputs.first_age,
         )
 
     def residuals(self, x: np.ndarray, which: np.ndarray) -> np.ndarray:
         herd = self.herd(x, which)
-        years = [(numbers[0].copy(), numbers.sum(axis=0)) for numbers, _ in step.each_year(herd)]
+        years = [(numbers[0].copy(), numbers.sum(axis=0)) for (numbers,), _ in herd.each_year()]
         pups, totals = map(np.array, zip(*years, strict=True))
         expected = pups[self.rows]
         if len(self.sampled):
-            left = np.vstack([herd.start.sum(axis=0), totals])[self.sampled]
+            left = np.vstack([herd.start[0].sum(axis=0), totals])[self.sampled]
             rate = self.values(x)["max_pregnancy"] * step.crowding(left, herd.inverse_K, herd.theta)
             expected = np.vstack([expected, rate])
         return (expected - self.targets[:, which]) / self.scale[:, which]
@@ -249,7 +251,7 @@ def refit(
             found.append(problem.solve(usual, batch))
             advance(batch[-1] + 1)
     x, converged = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
-    numbers = step.trajectory(problem.herd(x, every))[0]
+    numbers = problem.herd(x, every).course()
     good = converged & (numbers[problem.rows, 0] >= 1).all(axis=0)
     seconds = time.perf_counter() - began
     if good.sum() < 4:

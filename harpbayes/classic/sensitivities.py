@@ -10,8 +10,8 @@ import pandas as pd
 from harpbayes.advice import rule
 from harpbayes.advice.forecast import Forecast
 from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, printed, starting_herd
-from harpbayes.dynamics.step import Herd
-from harpbayes.future import future
+from harpbayes.dynamics.projection import project
+from harpbayes.dynamics.step import KnownKill
 from harpbayes.model import vital
 from harpbayes.plans.plans import Plan, PlansLike, plans_for
 from harpbayes.posterior.posterior import Posterior, summarise
@@ -129,30 +129,30 @@ def sensitivity_1977(
     return Analysis1977(table1, *(pd.DataFrame(rows, columns=columns) for rows in (four, five)))
 
 
-def _perturbations(fit: Posterior) -> dict[str, Callable[[Herd, float], Herd]]:
+def _perturbations(fit: Posterior) -> dict[str, Callable[[KnownKill, float], KnownKill]]:
     hunt = fit.model.structure.pup_hunt
 
-    def pups(herd: Herd, by: float) -> Herd:
+    def pups(herd: KnownKill, by: float) -> KnownKill:
         mortality = -np.log(herd.pup_after) * (1 if hunt == "start" else 2)
         before, after = vital.split(mortality * (by - 1), hunt)
-        return herd._replace(pup_before=herd.pup_before * before, pup_after=herd.pup_after * after)
+        return herd.replace(pup_before=herd.pup_before * before, pup_after=herd.pup_after * after)
 
-    def older(herd: Herd, by: float) -> Herd:
-        return herd._replace(before=herd.before**by, after=herd.after**by)
+    def older(herd: KnownKill, by: float) -> KnownKill:
+        return herd.replace(before=herd.before**by, after=herd.after**by)
 
     tied = not fit.model.parts.pup_mortality
-    found: dict[str, Callable[[Herd, float], Herd]] = {
-        "pup kill": lambda herd, by: herd._replace(kill=herd.kill * np.array([[by], [1]])),
-        "older kill": lambda herd, by: herd._replace(kill=herd.kill * np.array([[1], [by]])),
+    found: dict[str, Callable[[KnownKill, float], KnownKill]] = {
+        "pup kill": lambda herd, by: herd.replace(kill=herd.kill * np.array([[by], [1]])),
+        "older kill": lambda herd, by: herd.replace(kill=herd.kill * np.array([[1], [by]])),
         "M": (lambda herd, by: pups(older(herd, by), by)) if tied else older,
         "gamma" if tied else "M0": pups,
-        "survival at ages 1+": lambda herd, by: herd._replace(after=herd.after * by),
-        "ice survival": lambda herd, by: herd._replace(pup_before=herd.pup_before * by),
-        "pregnancy": lambda herd, by: herd._replace(pregnancy=(herd.pregnancy * by).clip(0, 1)),
+        "survival at ages 1+": lambda herd, by: herd.replace(after=herd.after * by),
+        "ice survival": lambda herd, by: herd.replace(pup_before=herd.pup_before * by),
+        "pregnancy": lambda herd, by: herd.replace(pregnancy=(herd.pregnancy * by).clip(0, 1)),
     }
     if fit.model.parts.density_dependence:
-        found["K"] = lambda herd, by: herd._replace(inverse_K=herd.inverse_K / by)
-        found["theta"] = lambda herd, by: herd._replace(theta=herd.theta * by)
+        found["K"] = lambda herd, by: herd.replace(inverse_K=herd.inverse_K / by)
+        found["theta"] = lambda herd, by: herd.replace(theta=herd.theta * by)
     return found
 
 
@@ -183,12 +183,12 @@ def sensitivity(
     forecast = Forecast.of(fit, plans_for(fit.stock, plans), seed)
     plan = Plan.constant(rule.ruling(forecast).advised if catch is None else catch)
     ahead: Any = forecast.ahead(20)
-    herd = ahead.herd._replace(kill=ahead.run(plan.schedule(ahead.years))[0].asked)
-    reference = future.run(herd).numbers.sum(axis=1)
+    herd = ahead.herd.replace(kill=ahead.run(plan.schedule(ahead.years))[0].asked)
+    reference = project(herd).numbers.sum(axis=1)
     rows = []
     for name, perturb in _perturbations(fit).items():
         for change in (1, -1):
-            moved = future.run(perturb(herd, 1 + change / 100)).numbers.sum(axis=1)
+            moved = project(perturb(herd, 1 + change / 100)).numbers.sum(axis=1)
             for years in (4, 20):
                 alive = reference[years - 1] > 0
                 relative = 100 * (moved[years - 1, alive] / reference[years - 1, alive] - 1)

@@ -1,95 +1,90 @@
-"""The way in to the fused kernels: checks a herd's shapes, and projects it."""
+"""The one way in to the fused kernels: which herds have one, and how they are handed over."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from harpbayes.dynamics import hazard_kernel, hazards, kernel, step
-
-type Herd = step.Herd | hazards.Herd
+from harpbayes.dynamics import hazard_kernel, kernel, step
+from harpbayes.dynamics.hazards import CompetingHazards
+from harpbayes.dynamics.herd import Herd
 
 # Draws are projected in batches of about this many input values, which stay in the cache.
 _BATCH = 100_000
+_KERNELS: dict[type, Any] = {step.KnownKill: kernel, CompetingHazards: hazard_kernel}
+_DISAGREE = "The herd's arrays do not agree in their years or ages."
 
 
-class Trajectory(NamedTuple):
-    """A projected herd. The draw is the last axis, and the year the first."""
-
-    numbers: np.ndarray  # [year, age, draw]; the pups alone, if the ages were not asked for
-    asked: np.ndarray  # the kill, [year, pups or older, draw]
-    taken: np.ndarray  # what of it there was to take
-    totals: np.ndarray
-    rates: np.ndarray  # of pregnancy, [year, class, draw]
+def kernel_for(herd: Herd) -> Any:
+    """The module whose kernels run this herd, or None if only its own step can."""
+    plain = herd.arrivals is None and herd.die_off is None
+    limited = getattr(herd, "left", step.escape) is step.escape
+    return _KERNELS.get(type(herd)) if plain and limited else None
 
 
-def kernels(herd: Herd) -> Any:
-    return hazard_kernel if isinstance(herd, hazards.Herd) else kernel
+def _fields(herd: Herd) -> list[tuple[Any, tuple[int, ...]]]:
+    """Each field in the kernel's order, with the shape that it must have for one draw."""
+    (years, classes), ages = herd.pregnancy.shape[:2], herd.start.shape[1]
+    if not (years >= 1 and 1 <= herd.first_age <= ages - classes < ages > 2):
+        raise ValueError(_DISAGREE)
+    kill = (years, ages if getattr(herd, "by_age", False) else 2)
+    shapes = [(1, ages), (years, classes), kill, (years,), (years,), (ages - 1,), (ages - 1,)]
+    values = [getattr(herd, name) for name in kernel_for(herd).Packed._fields]
+    shapes += [()] * (len(values) - len(shapes))
+    return [(0.0 if v is None else v, shape) for v, shape in zip(values, shapes, strict=True)]
 
 
-def shapes(herd: Herd, by_age: bool) -> list[tuple[int, ...]]:
-    """The shape that each field must have, for one draw."""
-    (years, classes), ages = np.shape(herd.pregnancy)[:2], len(herd.start)
-    if not (years >= 1 and 1 <= int(herd.first_age) <= ages - classes < ages > 2):
-        raise ValueError("The herd's arrays do not agree in their years or ages.")
-    arrays = [(ages,), (years, classes), (years, ages if by_age else 2), (years,), (years,)]
-    arrays += [(ages - 1,), (ages - 1,)]
-    return [*arrays, *[()] * (len(herd) - len(arrays))]
+def packed(herd: Herd) -> list[Any]:
+    """The fields of one draw, as a kernel takes them."""
+    fields = _fields(herd)
+    if any(getattr(value, "shape", ()) != shape for value, shape in fields):
+        raise ValueError(_DISAGREE)
+    return [value for value, _ in fields]
 
 
-def sizes(herd: Herd, by_age: bool, inputs: int, outputs: int) -> np.ndarray:
+def sizes(herd: Herd, inputs: int, outputs: int) -> np.ndarray:
     """What a kernel needs to know to find its way in the flat arrays."""
-    found = np.zeros(10, "int64")
-    found[[kernel.YEARS, kernel.CLASSES]] = np.shape(herd.pregnancy)[:2]
-    found[[kernel.AGES, kernel.FIRST_AGE]] = len(herd.start), herd.first_age
-    found[[kernel.INPUTS, kernel.OUTPUTS, kernel.BY_AGE]] = inputs, outputs, by_age
-    found[kernel.CROWDED] = isinstance(herd, step.Herd) and herd.max_pregnancy is not None
-    return found
+    table = np.zeros(10, "int64")
+    table[[kernel.YEARS, kernel.CLASSES]] = herd.pregnancy.shape[:2]
+    table[[kernel.AGES, kernel.FIRST_AGE]] = herd.start.shape[1], herd.first_age
+    table[[kernel.INPUTS, kernel.OUTPUTS]] = inputs, outputs
+    table[kernel.BY_AGE] = getattr(herd, "by_age", False)
+    table[kernel.CROWDED] = getattr(herd, "max_pregnancy", None) is not None
+    return table
 
 
-def project(
-    herd: Herd, *, by_age: bool = False, ages: bool = True, make_up: np.ndarray | float = 0.0
-) -> Trajectory:
-    """Step on from `herd.start` [age, draw] as it stands. A herd of less than one seal is gone.
+def course_shapes(herd: Herd) -> tuple[list[tuple[int, ...]], int]:
+    """The shapes of what a kernel's `course` gives, as the scan's, and the room that it needs."""
+    (years, classes), ages = herd.pregnancy.shape, herd.start.shape[1]
+    shapes: list[tuple[int, ...]] = [(years, 1, ages), (years, classes)]
+    if herd.kill_is_given:
+        return shapes, years * (ages + classes)
+    # The kernel with competing hazards also keeps three tables by age for the way back.
+    return [*shapes, (years, 2)], years * (4 * ages + classes + 2)
 
-    `make_up` [year, draw] is the further kill of older seals if no pup could be taken; a part of
-    the pup kill that is missed brings that part of it. Without `ages`, only the pups are kept.
-    """
-    draws, (years, classes) = herd.start.shape[1], herd.pregnancy.shape[:2]
-    wanted = [*shapes(herd, by_age), (years,)]
-    given = [0.0 if value is None else value for value in (*herd, make_up)]
+
+def project(herd: Herd, make_up: np.ndarray | float, ages: bool) -> tuple[np.ndarray, ...]:
+    """As `projection.by_step`."""
+    draws, (years, classes) = herd.start.shape[-1], herd.pregnancy.shape[:2]
+    wanted = [*_fields(herd), (make_up, (years,))]
     try:
-        fields = [np.broadcast_to(v, (*s, draws)) for v, s in zip(given, wanted, strict=True)]
+        fields = [np.broadcast_to(value, (*shape, draws)) for value, shape in wanted]
     except ValueError:
-        raise ValueError("The herd's arrays do not agree in their years or ages.") from None
-    inputs = sum(map(math.prod, wanted))
+        raise ValueError(_DISAGREE) from None
+    inputs, every_age = sum(math.prod(shape) for _, shape in wanted), herd.start.shape[1]
     # For each draw and year: the total, two kills, the made-up kill, the rates, and the numbers.
-    found = np.empty((draws, years, 4 + classes + (len(herd.start) if ages else 1)))
-    layout = sizes(herd, by_age, inputs, found.shape[2])
+    rows = np.empty((draws, years, 4 + classes + (every_age if ages else 1)))
+    layout = sizes(herd, inputs, rows.shape[2])
     layout[kernel.KEEP_AGES] = ages
-    batch, scratch = max(8, _BATCH // inputs), np.empty(inputs + 5 * len(herd.start))
+    batch, scratch = max(8, _BATCH // inputs), np.empty(inputs + 5 * every_age)
     for first in range(0, draws, batch):
-        some = found[first : first + batch]
-        packed = np.concatenate(
+        some = rows[first : first + batch]
+        flat = np.concatenate(
             [field[..., first : first + batch].reshape(-1, len(some)) for field in fields],
             out=np.empty((inputs, len(some))),
         )
         layout[kernel.DRAWS] = len(some)
-        kernels(herd).project(layout, scratch, packed, some, 0, 0, 0)
-
-    found, kill = np.moveaxis(found, 0, -1), fields[2]
-    asked = np.stack([kill[:, 0], kill[:, 1:].sum(axis=1) + found[:, 3]], axis=1)
-    taken, totals = found[:, 1:3].clip(0, asked), np.ascontiguousarray(found[:, 0])
-    return Trajectory(found[:, 4 + classes :], asked, taken, totals, found[:, 4 : 4 + classes])
-
-
-def take[H: Herd](herd: H, draws: np.ndarray) -> H:
-    """Some of a herd's draws."""
-    fields: list[Any] = list(herd)
-    return type(herd)(*(v[..., draws] if np.shape(v)[-1:] > (1,) else v for v in fields))
-
-
-def during[H: Herd](herd: H, rows: slice | list[int]) -> H:
-    """The herd with these rows of its yearly arrays, and the same start."""
-    fields: list[Any] = [herd.start, *(yearly[rows] for yearly in herd[1:5]), *herd[5:]]
-    return type(herd)(*fields)
+        kernel_for(herd).project(layout, scratch, flat, some, 0, 0, 0)
+    rows = np.moveaxis(rows, 0, -1)
+    totals, rates = np.ascontiguousarray(rows[:, 0]), rows[:, 4 : 4 + classes]
+    return rows[:, None, 4 + classes :], totals, rates, rows[:, 1:3], rows[:, 3]

@@ -1,11 +1,13 @@
 """hazards.py fused in Numba, with its adjoint. It is laid out, and tested, as kernel.py is."""
 
+from collections import namedtuple
 from typing import Any
 
 import numpy as np
 from numba import carray
 
-from harpbayes.dynamics.hazards import MOST_CROWDING, MOST_HUNTING, Herd
+from harpbayes.dynamics.hazards import MOST_CROWDING, MOST_HUNTING
+from harpbayes.dynamics.herd import TINY
 from harpbayes.dynamics.kernel import (
     AGES,
     CLASSES,
@@ -22,11 +24,15 @@ from harpbayes.dynamics.kernel import (
     total,
 )
 from harpbayes.dynamics.native import helper, native
-from harpbayes.dynamics.step import TINY
 
 _MOST_STEPS = 40
 # Newton's last step is this small a share of the hazard, and leaves an error of about its square.
 _LAST_STEP = 1e-5
+Packed = namedtuple(
+    "Packed",
+    "start pregnancy kill pup_hazard ice_hazard natural sensitivity phi_survival theta_survival "
+    "phi_pregnancy theta_pregnancy first_age pups_per_pregnancy",
+)
 
 
 @helper
@@ -39,9 +45,9 @@ def _herd(sizes: Any, flat: Floats) -> Views:
     ice_hazard, flat = cut(flat, years)
     natural, flat = cut(flat, ages - 1)
     sensitivity, flat = cut(flat, ages - 1)
-    return Herd(
+    return Packed(
         start, pregnancy, hunting, pup_hazard, ice_hazard, natural, sensitivity,
-        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:], flat[5:],  # type: ignore[arg-type]
+        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:], flat[5:],
     )  # fmt: skip
 
 

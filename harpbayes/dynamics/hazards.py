@@ -10,38 +10,22 @@ the year, each with a hazard. With N the seals aged 1+:
     hazard[a]   = natural[a] e^(D sensitivity[a]) + hunting[1]
     n[a+1, t+1] = n[a, t] e^(-hazard[a])
 
-As in step.py, `xp` is NumPy or `pytensor.tensor`, and age is the first axis.
+The herd is one group.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from harpbayes.dynamics.arrays import Array, Scalar
-from harpbayes.dynamics.step import TINY, grow_older, with_births
+from harpbayes.dynamics.herd import TINY, Herd, grow_older, with_births
 
 # No seal survives crowding beyond this, and e^D would soon overflow.
 MOST_CROWDING = 30.0
 # A hunt that is asked for more seals than there are stops here, with over 99% of them dead.
 MOST_HUNTING = 5.0
-
-
-class Herd(NamedTuple):
-    """All that sets a herd's course. Yearly arrays have the year as their first axis."""
-
-    start: Array  # [age]; the first year's pups are replaced by births
-    pregnancy: Array  # [year, class], before crowding; the last class covers all older ages
-    kill: Array  # [year, 2] for pups and ages 1+: the hunt's hazards in a fit, seals in projections
-    pup_hazard: Array  # [year], before crowding
-    ice_hazard: Array  # [year]
-    natural: Array  # [age - 1]: the hazard at ages 1+, before crowding
-    sensitivity: Array  # [age - 1]: the share of D that each age feels
-    phi_survival: Scalar  # per seal
-    theta_survival: Scalar
-    phi_pregnancy: Scalar  # per seal; 0 if crowding leaves pregnancy alone
-    theta_pregnancy: Scalar
-    first_age: int  # of the first pregnancy class
-    pups_per_pregnancy: Scalar
+_HALVINGS = 45
 
 
 def pressure(older: Array, phi: Scalar, theta: Scalar, xp: Any = np) -> Array:
@@ -49,25 +33,8 @@ def pressure(older: Array, phi: Scalar, theta: Scalar, xp: Any = np) -> Array:
     return xp.minimum((phi * older + TINY**20) ** theta, MOST_CROWDING)
 
 
-def births(older: Array, pregnancy: Array, herd: Herd, xp: Any = np) -> tuple[Array, Array]:
-    """Numbers at all ages from those at ages 1+, and the pregnancy rates after crowding."""
-    crowding = pressure(older.sum(axis=0), herd.phi_pregnancy, herd.theta_pregnancy, xp)
-    odds_ratio = xp.exp(-crowding)
-    rates = pregnancy * odds_ratio / (1.0 - pregnancy + pregnancy * odds_ratio)
-    return with_births(older, rates, herd.first_age, herd.pups_per_pregnancy, xp), rates
-
-
-def _natural_hazard(D: Array, herd: Herd, xp: Any) -> Array:
-    return herd.natural * xp.exp(D * herd.sensitivity)
-
-
-def other_hazards(
-    numbers: Array, pup_hazard: Array, ice_hazard: Array, herd: Herd, xp: Any = np
-) -> Array:
-    """The hazard at each age from all causes but the hunt."""
-    D = pressure(numbers[1:].sum(axis=0), herd.phi_survival, herd.theta_survival, xp)
-    pups = pup_hazard * xp.exp(D) + ice_hazard
-    return xp.concatenate([pups[None], _natural_hazard(D, herd, xp)])
+def hazard_of(survival: Scalar, xp: Any = np) -> Array:
+    return -xp.log(survival + TINY**2)
 
 
 def killed(numbers: Array, other: Array, hunting: Array, xp: Any = np) -> Array:
@@ -76,25 +43,88 @@ def killed(numbers: Array, other: Array, hunting: Array, xp: Any = np) -> Array:
     return (numbers * hunting / hazard * (1.0 - xp.exp(-hazard))).sum(axis=0)
 
 
-def next_year(
-    numbers: Array, hunting: Array, pup_hazard: Array, ice_hazard: Array, herd: Herd, xp: Any = np
-) -> tuple[Array, Array]:
-    """Next year's ages 1+, and this year's kill of pups and of older seals."""
-    other = other_hazards(numbers, pup_hazard, ice_hazard, herd, xp)
-    hazard = xp.concatenate([other[:1] + hunting[0], other[1:] + hunting[1]]) + TINY
-    pups = killed(numbers[:1], other[:1], hunting[0], xp)
-    older = killed(numbers[1:], other[1:], hunting[1], xp)
-    return grow_older(numbers * xp.exp(-hazard), xp), xp.stack([pups, older])
+def hunting_for(numbers: Array, other: Array, kill: Array) -> Array:
+    """The hunt's hazard that kills so many seals at these ages, in NumPy."""
+    hunting = np.zeros(numbers.shape[1:])
+    for step in MOST_HUNTING / 2.0 ** np.arange(1, _HALVINGS + 1):
+        hunting += step * (killed(numbers, other, hunting + step) < kill)
+    return hunting
 
 
-def stable_ages(older: Array, hunting: Array, herd: Herd, xp: Any = np) -> Array:
-    """The shares of ages 1+ in a herd of this size, if as many yearlings join it each year.
+@dataclass(frozen=True, kw_only=True)
+class CompetingHazards(Herd):
+    """A herd in which the hunt is one hazard among others."""
 
-    A herd that had always shrunk as fast as its present crowding implies would be nearly all old
-    seals, so the pups' rates play no part.
-    """
-    D = pressure(older, herd.phi_survival, herd.theta_survival, xp)
-    hazard = _natural_hazard(D, herd, xp) + hunting
-    survivors = xp.exp(-xp.concatenate([np.zeros(1), xp.cumsum(hazard[:-1])]))
-    numbers = xp.concatenate([survivors[:-1], survivors[-1:] / (1.0 - xp.exp(-hazard[-1:]))])
-    return numbers / numbers.sum()
+    YEARLY = (*Herd.YEARLY, "pup_hazard", "ice_hazard")
+    SETTINGS = (*Herd.SETTINGS, "in_seals")
+
+    pup_hazard: Array  # [year], before crowding
+    ice_hazard: Array  # [year]
+    natural: Array  # [age - 1]: the hazard at ages 1+, before crowding
+    sensitivity: Array  # [age - 1]: the share of D that each age feels
+    phi_survival: Scalar  # per seal
+    theta_survival: Scalar
+    phi_pregnancy: Scalar = 0.0  # per seal; 0 if crowding leaves pregnancy alone
+    theta_pregnancy: Scalar = 1.0
+    # `kill` holds the hunt's hazards in a fit, and seals in projections.
+    in_seals: bool = False
+
+    @property
+    def kill_is_given(self) -> bool:
+        return self.in_seals
+
+    def give_birth(self, older: Array, last: Array, xp: Any = np) -> tuple[Array, Array]:
+        crowding = pressure(older[0].sum(axis=0), self.phi_pregnancy, self.theta_pregnancy, xp)
+        odds_ratio = xp.exp(-crowding)
+        rates = self.pregnancy * odds_ratio / (1.0 - self.pregnancy + self.pregnancy * odds_ratio)
+        numbers = with_births(older[0], rates, self.first_age, self.pups_per_pregnancy, xp)
+        return numbers[None], rates
+
+    def _crowded(self, older: Array, xp: Any) -> tuple[Array, Array]:
+        """D in a herd of so many seals aged 1+, and their natural hazards by age."""
+        D = pressure(older, self.phi_survival, self.theta_survival, xp)
+        return D, self.natural * xp.exp(D * self.sensitivity)
+
+    def natural_hazards(self, numbers: Array, xp: Any = np) -> Array:
+        D, older = self._crowded(numbers[0, 1:].sum(axis=0), xp)
+        return xp.concatenate([(self.pup_hazard * xp.exp(D) + self.ice_hazard)[None], older])
+
+    def survive(self, numbers: Array, xp: Any = np) -> tuple[Array, Array]:
+        seals, other, hazards, kills = numbers[0], self.natural_hazards(numbers, xp), [], []
+        for index, ages in enumerate((slice(1), slice(1, None))):
+            hunting = self.kill[index]
+            if self.in_seals:
+                hunting = hunting_for(seals[ages], other[ages], hunting)
+            hazards.append(other[ages] + hunting + TINY)
+            kills.append(killed(seals[ages], other[ages], hunting, xp))
+        return grow_older(seals * xp.exp(-xp.concatenate(hazards)), xp)[None], xp.stack(kills)
+
+    def pup_deaths(self, numbers: Array, ice_survival: Array) -> dict[str, Array]:
+        natural = self.natural_hazards(numbers)[0]
+        hunting = hunting_for(numbers[0, :1], natural[None], self.kill[0])
+        per_hazard = (1 - np.exp(-natural - hunting)) / (natural + hunting)
+        return {
+            "hunt": hunting * per_hazard,
+            "ice": self.ice_hazard * per_hazard,
+            "crowding": (natural - self.ice_hazard - self.pup_hazard) * per_hazard,
+            "other": self.pup_hazard * per_hazard,
+        }
+
+    def harsher(self, ice_survival: Array, pup_survival: float, K: float) -> Self:
+        spared = ice_survival * pup_survival
+        return self.replace(
+            ice_hazard=self.ice_hazard + np.where(spared < 1, hazard_of(spared), 0.0),
+            phi_survival=self.phi_survival / K,
+            phi_pregnancy=self.phi_pregnancy / K,
+        )
+
+    def stable_ages(self, older: Array, hunting: Array, xp: Any = np) -> Array:
+        """The shares of ages 1+ in a herd of this size, if as many yearlings join it each year.
+
+        A herd that had always shrunk as fast as its present crowding implies would be nearly all
+        old seals, so the pups' rates play no part.
+        """
+        hazard = self._crowded(older, xp)[1] + hunting
+        survivors = xp.exp(-xp.concatenate([np.zeros(1), xp.cumsum(hazard[:-1])]))
+        numbers = xp.concatenate([survivors[:-1], survivors[-1:] / (1.0 - xp.exp(-hazard[-1:]))])
+        return numbers / numbers.sum()

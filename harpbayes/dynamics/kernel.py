@@ -1,17 +1,18 @@
 """step.py fused in Numba, with its adjoint.
 
-This is the only copy of that step, and property tests hold the two equal. A herd comes as one
-flat array, in the order of `step.Herd`. fused.py packs it and checks its shapes, as nothing here
-checks bounds.
+It is only a fast path, and property tests hold it to the scan. A herd comes as one flat array, in
+the order of `Packed`. fused.py packs it and checks its shapes, as nothing here checks bounds.
 """
 
+from collections import namedtuple
 from typing import Any
 
 import numpy as np
 from numba import carray
 
+from harpbayes.dynamics.herd import TINY
 from harpbayes.dynamics.native import helper, native
-from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS, TINY, Herd
+from harpbayes.dynamics.step import CATCH_SOFTNESS, CROWDING_SOFTNESS
 
 # The places in `sizes`.
 YEARS, AGES, CLASSES, FIRST_AGE, INPUTS, OUTPUTS, BY_AGE, CROWDED, DRAWS, KEEP_AGES = range(10)
@@ -19,6 +20,11 @@ YEARS, AGES, CLASSES, FIRST_AGE, INPUTS, OUTPUTS, BY_AGE, CROWDED, DRAWS, KEEP_A
 type Floats = np.ndarray
 # A herd inside a kernel, where even a single number is an array of one, to be written to.
 type Views = Any
+Packed = namedtuple(
+    "Packed",
+    "start pregnancy kill pup_before pup_after before after inverse_K theta max_pregnancy "
+    "first_age pups_per_pregnancy",
+)
 
 
 @helper
@@ -59,9 +65,9 @@ def unpack(sizes: Any, flat: Floats) -> Views:
     pup_after, flat = cut(flat, years)
     before, flat = cut(flat, ages - 1)
     after, flat = cut(flat, ages - 1)
-    return Herd(
+    return Packed(
         start, pregnancy, kill, pup_before, pup_after, before, after,
-        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:],  # type: ignore[arg-type]
+        flat[0:], flat[1:], flat[2:], flat[3:], flat[4:],
     )  # fmt: skip
 
 
@@ -282,8 +288,8 @@ def project(
         for a in range(ages):
             now[a] = herd.start[a]
         seals = total(now)
-        for c in range(classes):
-            found[draw, 0, 4 + c] = herd.pregnancy[0, c]
+        give_birth(sizes, herd, 0, crowding(seals, herd), now, found[draw, 0][4 : 4 + classes])
+        now[0] = herd.start[0]
         for t in range(years):
             row = found[draw, t]
             alive = 1.0 if seals >= 1 else 0.0

@@ -1,44 +1,23 @@
-"""The yearly step. Every paper's model is a case of
+"""The papers' dynamics, in which the hunt takes a known number of seals. Each is a case of
 
     n[a+1, t+1] = (n[a, t] * before[a, t] - catch[a, t]) * after[a, t]
     n[0, t]     = 1/2 * sum over a of pregnancy[a, t] * n[a, t]
 
-in which the plus group also keeps its own survivors. These functions are the one definition:
-`xp` is NumPy for the classic estimators, and `pytensor.tensor` in the scan.
-Age is the first axis, and any further axes (draws, replicates) broadcast.
+in which the plus group also keeps its own survivors. The herd is one group.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from harpbayes.dynamics.arrays import Array, Scalar
+from harpbayes.dynamics.herd import TINY, Herd, grow_older, with_births
 
-FEMALE_SHARE = 0.5
 # How far each side of zero the floors are rounded: a share of the catch, and of D's range.
 CATCH_SOFTNESS = 0.05
 CROWDING_SOFTNESS = 0.01
-# Keeps 0 / 0 out of a dead herd; far less than one seal.
-TINY = 1e-9
-
-
-class Herd(NamedTuple):
-    """All that sets a herd's course. Yearly arrays have the year as their first axis."""
-
-    start: Array  # [age]; the first year's pups are replaced by births
-    pregnancy: Array  # [year, class], before crowding; the last class covers all older ages
-    kill: Array  # [year, 2] for pups and ages 1+, or [year, age]
-    pup_before: Array  # [year]: w
-    pup_after: Array  # [year]: e^(-M0)
-    before: Array  # [age - 1]: survival of ages 1+ up to the hunt
-    after: Array  # [age - 1]: and after it
-    inverse_K: Scalar  # 0 without density dependence
-    theta: Scalar
-    max_pregnancy: Scalar | None  # the mature rate in an empty sea; None if it is never crowded
-    first_age: int  # of the first pregnancy class
-    # The share of the herd that is female, times the share of newborns that live to be surveyed.
-    pups_per_pregnancy: Scalar = FEMALE_SHARE
 
 
 def soft_floor(x: Array, width: Scalar, xp: Any = np) -> Array:
@@ -78,70 +57,61 @@ def hunt(
     return xp.concatenate([left(exposed[:1], kill[:1], xp), exposed[1:] * share_left])
 
 
-def grow_older(survivors: Array, xp: Any = np) -> Array:
-    """Next year's ages 1+: Hammill and Stenson (2014), equation 4 for the plus group."""
-    return xp.concatenate([survivors[:-2], survivors[-2:-1] + survivors[-1:]])
+@dataclass(frozen=True, kw_only=True)
+class KnownKill(Herd):
+    """A herd whose year is survival up to the hunt, the hunt, and survival after it."""
 
+    YEARLY = (*Herd.YEARLY, "pup_before", "pup_after")
+    SETTINGS = (*Herd.SETTINGS, "by_age", "left")
 
-def with_births(
-    older: Array, rates: Array, first_age: int, pups_per_pregnancy: Scalar, xp: Any = np
-) -> Array:
-    """Put the year's pups in front of ages 1+: Hammill and Stenson (2014), equation 5."""
-    mature = first_age + rates.shape[0] - 1
-    pregnant = (older[first_age - 1 : mature - 1] * rates[:-1]).sum(axis=0)
-    # Not rates[-1], on which one of PyTensor's rewrites fails and prints a traceback.
-    pregnant = pregnant + older[mature - 1 :].sum(axis=0) * rates[-1:].sum(axis=0)
-    return xp.concatenate([(pups_per_pregnancy * pregnant)[None], older])
+    pup_before: Array  # [year]: w
+    pup_after: Array  # [year]: e^(-M0)
+    before: Array  # [age - 1]: survival of ages 1+ up to the hunt
+    after: Array  # [age - 1]: and after it
+    inverse_K: Scalar = 0.0  # 0 without density dependence
+    theta: Scalar = 1.0
+    max_pregnancy: Scalar | None = None  # the mature rate in an empty sea; None if never crowded
+    by_age: bool = False  # whether the kill is given by age
+    left: Callable = escape
 
+    def crowding(self, numbers: Array, xp: Any = np) -> Array:
+        return crowding(numbers[0].sum(axis=0), self.inverse_K, self.theta, xp)
 
-def _rates(rates: Array, D: Array, herd: Herd, xp: Any) -> Array:
-    if herd.max_pregnancy is None:
-        return rates
-    return xp.concatenate([rates[:-1], crowded_rate(rates[-1:], D, herd.max_pregnancy)])
+    def give_birth(self, older: Array, last: Array, xp: Any = np) -> tuple[Array, Array]:
+        rates = self.pregnancy
+        if self.max_pregnancy is not None:
+            mature = crowded_rate(rates[-1:], self.crowding(last, xp), self.max_pregnancy)
+            rates = xp.concatenate([rates[:-1], mature])
+        numbers = with_births(older[0], rates, self.first_age, self.pups_per_pregnancy, xp)
+        return numbers[None], rates
 
+    def survive(self, numbers: Array, xp: Any = np) -> tuple[Array, Array]:
+        D, seals = self.crowding(numbers, xp), numbers[0]
+        exposed = xp.concatenate([seals[:1] * self.pup_before, seals[1:] * self.before])
+        escaped = hunt(exposed, self.kill, by_age=self.by_age, xp=xp, left=self.left)
+        survivors = xp.concatenate([escaped[:1] * self.pup_after * D, escaped[1:] * self.after])
+        killed = exposed - escaped
+        return grow_older(survivors, xp)[None], xp.stack([killed[0], killed[1:].sum(axis=0)])
 
-def first_year(herd: Herd, xp: Any = np) -> tuple[Array, Array]:
-    """Numbers and pregnancy rates in the first year, crowded by the starting vector's total."""
-    D = crowding(herd.start.sum(axis=0), herd.inverse_K, herd.theta, xp)
-    rates = _rates(herd.pregnancy[0], D, herd, xp)
-    return with_births(herd.start[1:], rates, herd.first_age, herd.pups_per_pregnancy, xp), rates
+    def natural_hazards(self, numbers: Array) -> Array:
+        pups = self.pup_before * self.pup_after * self.crowding(numbers)
+        older = np.broadcast_to(self.before * self.after, numbers[0, 1:].shape)
+        return -np.log(np.concatenate([pups[None], older]) + TINY)
 
+    def pup_deaths(self, numbers: Array, ice_survival: Array) -> dict[str, Array]:
+        # The causes act in turn, so each takes its toll of what the last has left.
+        hunted = self.survive(numbers)[1][0].clip(0, self.kill[0]) / (numbers[0, 0] + TINY)
+        uncrowded = (self.pup_before - hunted) * self.pup_after
+        return {
+            "hunt": hunted,
+            "ice": 1 - ice_survival,
+            "crowding": uncrowded * (1 - self.crowding(numbers)),
+            "other": ice_survival - hunted - uncrowded,
+        }
 
-def next_year(
-    numbers: Array,
-    kill: Array,
-    pup_before: Scalar,
-    pup_after: Scalar,
-    next_pregnancy: Array,
-    herd: Herd,
-    *,
-    by_age: bool,
-    xp: Any = np,
-    left: Callable = escape,
-) -> tuple[Array, Array, Array]:
-    """One step: next year's numbers and pregnancy rates, and this year's kill at age."""
-    D = crowding(numbers.sum(axis=0), herd.inverse_K, herd.theta, xp)
-    exposed = xp.concatenate([numbers[:1] * pup_before, numbers[1:] * herd.before])
-    escaped = hunt(exposed, kill, by_age=by_age, xp=xp, left=left)
-    survivors = xp.concatenate([escaped[:1] * pup_after * D, escaped[1:] * herd.after])
-    rates = _rates(next_pregnancy, D, herd, xp)
-    following = with_births(
-        grow_older(survivors, xp), rates, herd.first_age, herd.pups_per_pregnancy, xp
-    )
-    return following, rates, exposed - escaped
-
-
-def each_year(herd: Herd, *, by_age: bool = False) -> Iterator[tuple[Array, Array]]:
-    """Numbers and pregnancy rates, a year at a time, in NumPy."""
-    numbers, rates = first_year(herd)
-    yield numbers, rates
-    for t in range(len(herd.pregnancy) - 1):
-        yearly = herd.kill[t], herd.pup_before[t], herd.pup_after[t], herd.pregnancy[t + 1]
-        numbers, rates, _ = next_year(numbers, *yearly, herd, by_age=by_age)
-        yield numbers, rates
-
-
-def trajectory(herd: Herd, *, by_age: bool = False) -> tuple[Array, Array]:
-    """Numbers [year, age, ...] and pregnancy rates [year, class, ...]."""
-    numbers, rates = zip(*each_year(herd, by_age=by_age), strict=True)
-    return np.stack(numbers), np.stack(rates)
+    def harsher(self, ice_survival: Array, pup_survival: float, K: float) -> Self:
+        return self.replace(
+            pup_before=self.pup_before * ice_survival,
+            pup_after=self.pup_after * pup_survival,
+            inverse_K=self.inverse_K / K,
+        )

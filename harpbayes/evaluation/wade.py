@@ -32,8 +32,8 @@ TRIALS = {
 def logistic_future(count: int, years: int) -> Future:
     """So many logistic herds, hunted only under the quota."""
     yearly, seals = np.ones((years, count)), START * K
-    herd = step.Herd(
-        start=np.array([[_PUPS_PER_SEAL * seals], [0.0], [seals]]) * np.ones(count),
+    herd = step.KnownKill(
+        start=np.array([[[_PUPS_PER_SEAL * seals], [0.0], [seals]]]) * np.ones(count),
         pregnancy=yearly[:, None],
         kill=np.zeros((years, 2, count)),
         pup_before=yearly,
@@ -41,14 +41,13 @@ def logistic_future(count: int, years: int) -> Future:
         before=np.ones((2, 1)),
         after=np.ones((2, 1)),
         inverse_K=1 / K,
-        theta=1.0,
-        max_pregnancy=None,
         first_age=1,
         pups_per_pregnancy=_PUPS_PER_SEAL,
     )
     return Future(
         years=np.arange(years),
         herd=herd,
+        first_rates=yearly[:1],
         ice_survival=yearly,
         overrun=yearly,
         killed_per_landed=np.ones((years, 2, count)),
@@ -67,7 +66,7 @@ def final_depletion(name: str, recovery_factor: float, replicates: int, seed: in
     strategy = Strategy(name="pbr", rule="pbr", survey_cv=cv, survey_interval=interval, draws=9)
     trial = Trial(name=name, kill=kill, catch_cv=KILL_CV)
     future = logistic_future(replicates, YEARS + 1)
-    herds = TrueHerds.of(future, future.herd.start.sum(axis=0), seed)
+    herds = TrueHerds.of(future, future.herd.start.sum(axis=(0, 1)), seed)
     plans = Plans().changed(r_max=GROWTH, recovery_factor=recovery_factor)
     expected = logistic_future(replicates * strategy.projected, 1)
     manager = Projector(Rule(strategy, plans), expected, recovery_years=1, unit=1.0)

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harpbayes.base.errors import InputError
-from harpbayes.dynamics import fused, hazards
-from harpbayes.dynamics.fused import Trajectory
-from harpbayes.dynamics.fused import project as run
+from harpbayes.dynamics import hazards
+from harpbayes.dynamics.herd import Herd
+from harpbayes.dynamics.projection import Trajectory, project
 from harpbayes.future.hunts import FutureHunt, future_hunts
 from harpbayes.future.years import ProjectedYears
 from harpbayes.inference.options import check_size
@@ -36,7 +37,9 @@ class Future:
 
     years: np.ndarray
     # Its kill is that of the hunts outside the quota.
-    herd: fused.Herd
+    herd: Herd
+    # Pregnancy in the first year, after crowding: [class, draw].
+    first_rates: np.ndarray
     ice_survival: np.ndarray
     overrun: np.ndarray
     killed_per_landed: np.ndarray
@@ -56,9 +59,9 @@ class Future:
         share = self.quota.pup_share if pup_share is None else pup_share
         planned = catch.reshape(len(catch), -1) * self.overrun
         landed = planned[:, None] * np.array([[share], [1 - share]])
-        herd = self.herd._replace(kill=self.herd.kill + landed * self.killed_per_landed)
+        herd = self.herd.replace(kill=self.herd.kill + landed * self.killed_per_landed)
         make_up = landed[:, 0] * self.killed_per_landed[:, 1] if self.make_up_with_older else 0.0
-        course = run(herd, ages=ages, make_up=make_up)
+        course = project(herd, ages=ages, make_up=make_up)
         # When seals run short, every hunt falls short alike.
         met = np.divide(course.taken, course.asked, np.zeros_like(landed), where=course.asked > 0)
         if self.make_up_with_older:
@@ -67,10 +70,10 @@ class Future:
 
     def take(self, draws: np.ndarray) -> "Future":
         """The future of some of the draws."""
-        arrays = ("ice_survival", "overrun", "killed_per_landed")
+        arrays = ("first_rates", "ice_survival", "overrun", "killed_per_landed")
         return replace(
             self,
-            herd=fused.take(self.herd, draws),
+            herd=self.herd.take(draws),
             knowing=lambda newer: self.knowing(newer).take(draws),
             **{name: getattr(self, name)[..., draws] for name in arrays},
         )
@@ -79,7 +82,7 @@ class Future:
 def as_it_happened(fit: Posterior, future: Future, newer: Stock) -> Trajectory:
     """The projection with the real removals, ice and covariates of a newer stock's years."""
     kill = newer.removals.groupby("year")[["killed_pups", "killed_older"]].sum().loc[future.years]
-    return run(future.knowing(newer).herd._replace(kill=kill.to_numpy()[..., None]))
+    return project(future.knowing(newer).herd.replace(kill=kill.to_numpy()[..., None]))
 
 
 def has_equilibrium(fit: Posterior) -> bool:
@@ -209,29 +212,36 @@ def _mortality_scale(years: ProjectedYears) -> float | np.ndarray:
     return np.divide(fresh, M, np.ones_like(M), where=M > 0)
 
 
-def _herd(terms: Terms, years: ProjectedYears, kill: np.ndarray, w: np.ndarray) -> fused.Herd:
+def _herd(
+    terms: Terms, years: ProjectedYears, kill: np.ndarray, w: np.ndarray
+) -> tuple[Herd, np.ndarray]:
     fit, scale = years.fit, _mortality_scale(years)
     modelled, every = years.assumptions.pregnancy == "model", np.ones(years.shape)
     rates = _modelled_pregnancy(terms, years) if modelled else _past_pregnancy(years)
-    last = fitted_herd(fit, fit.years[-1], scale)
-    if isinstance(last, hazards.Herd):
+    last: Any = fitted_herd(fit, fit.years[-1], scale)
+    if isinstance(last, hazards.CompetingHazards):
         if modelled:
-            last = last._replace(**vital.crowding_of_hazards(fit.values, fit.inputs.ages[:, None]))
+            last = last.replace(**vital.crowding_of_hazards(fit.values, fit.inputs.ages[:, None]))
         usual = vital.natural_hazard(np.zeros(1), *map(fit.values, ("a0", "a1", "a2")))
-        pups = vital.pup_hazard(usual, terms.pup_change) * every, vital.hazard_of(w)
+        pups = {
+            "pup_hazard": vital.pup_hazard(usual, terms.pup_change) * every,
+            "ice_hazard": hazards.hazard_of(w),
+        }
     else:
         if modelled and fit.model.crowded_pregnancy:
-            last = last._replace(max_pregnancy=fit.values("max_pregnancy"))
+            last = last.replace(max_pregnancy=fit.values("max_pregnancy"))
         own = terms.pup_mortality
         usual = fit.values("gamma") * fit.values("M") * scale if own is None else own
         mortality = vital.pup_mortality(usual, terms.pup_change) * every
         before, after = vital.split(mortality, fit.model.structure.pup_hunt)
-        pups = before * w, after
+        pups = {"pup_before": before * w, "pup_after": after}
 
     # The last fitted year is left with its own catch, ice and mortality.
-    leaving = fused.during(last, [0, 0])._replace(pregnancy=rates[[0, 0]])
-    start = np.ascontiguousarray(run(leaving, by_age=fit.inputs.by_age).numbers[1])
-    return type(last)(start, rates, kill, *pups, *last[5:])
+    leaving = project(last.during([0, 0]).replace(pregnancy=rates[[0, 0]]))
+    herd = last.replace(
+        start=np.ascontiguousarray(leaving.states[1]), pregnancy=rates, kill=kill, **pups
+    )
+    return herd.replace(by_age=False) if fit.inputs.by_age else herd, leaving.rates[1]
 
 
 def draw_future(
@@ -250,10 +260,11 @@ def draw_future(
 
     terms = ahead.terms()
     kill, w = _other_kill(others, terms, ahead), _ice_survival(terms, ahead)
-    herd = _herd(terms, ahead, kill, w)
+    herd, first_rates = _herd(terms, ahead, kill, w)
     return Future(
         years=ahead.years,
         herd=herd,
+        first_rates=first_rates,
         ice_survival=w,
         overrun=low + (high - low) * ahead.random("overrun").random(ahead.shape),
         killed_per_landed=_killed_per_landed(quota, terms, ahead),

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from harpbayes.dynamics import hazards, scan
-from harpbayes.dynamics.step import TINY
+from harpbayes.dynamics.herd import TINY
 from harpbayes.model import vital
 from harpbayes.model.fitted import FittedYears
 from harpbayes.model.parts.part import Terms
@@ -25,29 +25,29 @@ def course(terms: Terms, years: FittedYears) -> list[Any]:
         pm.Normal(f"hunting_{group}", given(f"hunt_{group}"), given("hunt_sd"), dims="year")
         for group in _GROUPS
     ]
-    herd = hazards.Herd(
+    herd = hazards.CompetingHazards(
         start=np.zeros(len(inputs.ages)),
         pregnancy=pt.sigmoid(logit_rates + terms.pregnancy_change[:, None]),
         # A year with no catch had no hunt.
         kill=pt.exp(pt.stack(log_hunting, axis=1)) * inputs.hunted,
         pup_hazard=years.record("pup_mortality", pup_hazard, "year"),
-        ice_hazard=vital.hazard_of(years.model["ice_survival"], pt),
+        ice_hazard=hazards.hazard_of(years.model["ice_survival"], pt),
         natural=years.record("mortality", natural[1:], "older_age"),
         first_age=inputs.first_age,
         pups_per_pregnancy=terms.pups_per_pregnancy,
         **vital.crowding_of_hazards(given, inputs.ages, pt),
     )
     start = _stable_start(years, herd) * terms.start_by_age
-    numbers, rates, kill = scan.trajectory(herd._replace(start=start))
+    numbers, rates, kill = scan.trajectory(herd.replace(start=start[None]))
     _observe_catches(years, years.record("kill", kill, "year", "age_group"))
-    return [numbers, rates]
+    return [numbers[:, 0], rates]
 
 
-def _stable_start(years: FittedYears, herd: hazards.Herd) -> Any:
+def _stable_start(years: FittedYears, herd: hazards.CompetingHazards) -> Any:
     """N_start seals in the ages of a herd that keeps its size, under an average hunt."""
     inputs, given = years.inputs, years.parameter
     hunting = pt.exp(given("hunt_older")) * inputs.hunted[0, 1]
-    shares = hazards.stable_ages(given("N_start"), hunting, herd, pt)
+    shares = herd.stable_ages(given("N_start"), hunting, pt)
     return pt.concatenate([np.zeros(1), given("N_start") * shares])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.dynamics import start, step
+from harpbayes.dynamics.herd import FEMALE_SHARE, TINY
 from harpbayes.model import rough, vital
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import PARAMETERS, SCALES
@@ -93,18 +94,21 @@ def check_catches(inputs: Inputs) -> None:
     most = 2 * _extreme(inputs, "K", 1 - _TAIL) if spec.parts.density_dependence else np.inf
     before, after = vital.split(np.full(inputs.oldest, M), spec.structure.older_hunt)
     females = (
-        _extreme(inputs, "female_share", 1 - _TAIL)
-        if spec.parts.life_history
-        else step.FEMALE_SHARE
+        _extreme(inputs, "female_share", 1 - _TAIL) if spec.parts.life_history else FEMALE_SHARE
     )
-    rates = np.ones(len(inputs.classes))
-    herd = step.Herd(
-        numbers, rates[None], inputs.kill, np.ones(1), np.ones(1), before, after,
-        inverse_K=0, theta=1, max_pregnancy=None, first_age=inputs.first_age,
+    herd = step.KnownKill(
+        start=numbers[None],
+        pregnancy=np.ones(len(inputs.classes)),
+        kill=inputs.kill[0],
+        pup_before=np.ones(()),
+        pup_after=np.ones(()),
+        before=before,
+        after=after,
+        first_age=inputs.first_age,
         pups_per_pregnancy=females,
-    )  # fmt: skip
-
-    numbers = step.first_year(herd)[0]
+        by_age=inputs.by_age,
+    )
+    (numbers,), _ = herd.give_birth(herd.start[:, 1:], herd.start)
     for year, kill in zip(years, inputs.kill, strict=True):
         for ages, there, taken in (
             ("pups", numbers[0], kill[0]),
@@ -120,5 +124,6 @@ def check_catches(inputs: Inputs) -> None:
                     f"fortunate herd has {there:,.0f}. Check the units of the catches, or widen "
                     f"the priors of {SCALES[spec.structure.start]}, M and K."
                 )
-        numbers = step.next_year(numbers, kill, 1, 1, rates, herd, by_age=inputs.by_age)[0]
-        numbers *= min(1.0, min(most, 1e100) / (numbers.sum() + step.TINY))
+        older, _ = herd.replace(kill=kill).survive(numbers[None])
+        (numbers,), _ = herd.give_birth(older, numbers[None])
+        numbers *= min(1.0, min(most, 1e100) / (numbers.sum() + TINY))

@@ -21,8 +21,8 @@ def course(terms: Terms, years: FittedYears) -> list[Any]:
     pup_mortality = years.record("pup_mortality", yearly, "year")
     before, after = vital.split(mortality, structure.older_hunt, pt)
     pup_before, pup_after = vital.split(pup_mortality, structure.pup_hunt, pt)
-    herd = step.Herd(
-        start=_start(years, mortality, pup_mortality) * terms.start_by_age,
+    herd = step.KnownKill(
+        start=(_start(years, mortality, pup_mortality) * terms.start_by_age)[None],
         pregnancy=pregnancy.rates(terms, years),
         kill=_kill(terms, years),
         pup_before=pup_before * terms.ice_survival,
@@ -34,8 +34,10 @@ def course(terms: Terms, years: FittedYears) -> list[Any]:
         max_pregnancy=given("max_pregnancy") if inputs.spec.crowded_pregnancy else None,
         first_age=inputs.first_age,
         pups_per_pregnancy=terms.pups_per_pregnancy,
+        by_age=inputs.by_age,
     )
-    return scan.trajectory(herd, by_age=inputs.by_age)
+    numbers, rates = scan.trajectory(herd)
+    return [numbers[:, 0], rates]
 
 
 def _kill(terms: Terms, years: FittedYears) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harpbayes.dynamics import step
 from harpbayes.dynamics.arrays import Array, Scalar
+from harpbayes.dynamics.herd import TINY, grow_older
 from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 
 # The age of the lowest hazard in DFO's 2023 model.
@@ -31,7 +32,7 @@ def a_year_on(
     """The first year's start, from the older models' year before it. The step sets its pups."""
     before, after = (xp.concatenate(pair) for pair in zip(pups, older, strict=True))
     survivors = step.unlimited(numbers * before, kill) * after
-    return xp.concatenate([numbers[:1], step.grow_older(survivors, xp)])
+    return xp.concatenate([numbers[:1], grow_older(survivors, xp)])
 
 
 def pup_mortality(usual: Array, change: Array | None, xp: Any = np) -> Array:
@@ -60,7 +61,7 @@ def shifted(share: Scalar, change: Scalar, xp: Any = np) -> Array:
 
 def in_proportion(rates: Array, highest: Array, change: Array, xp: Any = np) -> Array:
     """Rates of which the highest moves by `change` on the logit scale, and the rest with it."""
-    return rates / (highest + step.TINY**2) * shifted(highest, change, xp)
+    return rates / (highest + TINY**2) * shifted(highest, change, xp)
 
 
 def logit_by_age(classes: np.ndarray, b1: Array, b2: Array) -> Array:
@@ -89,12 +90,8 @@ def natural_hazard(ages: np.ndarray, a0: Array, a1: Array, a2: Array, xp: Any = 
     return xp.exp(xp.minimum(LEAST_LOG_HAZARD + a0 + a1 * youth + a2 * old_age**2, 50.0))
 
 
-def hazard_of(survival: Scalar, xp: Any = np) -> Array:
-    return -xp.log(survival + step.TINY**2)
-
-
 def crowding_of_hazards(given: Callable[[str], Array], ages: np.ndarray, xp: Any = np) -> dict:
-    """The fields of a `hazards.Herd` that set its crowding. DFO's phi are per million seals."""
+    """The fields of a `CompetingHazards` that set its crowding. DFO's phi are per million seals."""
     return {
         "sensitivity": xp.exp(-given("zeta") * np.log(ages[1:] + 0.5)),
         "phi_survival": given("phiS") / 1e6,

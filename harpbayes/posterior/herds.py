@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.dynamics import fused, hazards, step
+from harpbayes.dynamics import hazards, step
+from harpbayes.dynamics.herd import Herd
 from harpbayes.model import pregnancy, vital
 from harpbayes.model.parts.part import Terms
 from harpbayes.posterior.posterior import Posterior
@@ -54,7 +55,7 @@ class PosteriorYears:
         return terms
 
 
-def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> fused.Herd:
+def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> Herd:
     """The herd from `year` on with its own inputs, and with M multiplied by `scale`.
 
     Its pregnancy rates are those that it had, so crowding does not act on them again.
@@ -66,25 +67,35 @@ def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> f
         for name in ("pregnancy", "kill", "pup_mortality", "ice_survival")
     )
     start, mortality = draws_last(fit, "numbers")[first], draws_last(fit, "mortality") * scale
-    births: dict[str, Any] = {
+    common: dict[str, Any] = {
+        "start": start[None],
+        "pregnancy": rates,
+        "kill": kill,
         "first_age": fit.inputs.first_age,
         "pups_per_pregnancy": terms.pups_per_pregnancy,
     }
     if fit.model.competing:
         crowding = vital.crowding_of_hazards(fit.values, fit.inputs.ages[:, None])
         crowding |= {"phi_pregnancy": 0.0, "theta_pregnancy": 1.0}
-        ice = vital.hazard_of(w)
-        return hazards.Herd(start, rates, kill, pup_mortality, ice, mortality, **crowding, **births)
+        return hazards.CompetingHazards(
+            pup_hazard=pup_mortality,
+            ice_hazard=hazards.hazard_of(w),
+            natural=mortality,
+            in_seals=True,
+            **crowding,
+            **common,
+        )
     if terms.pup_mortality is None:
         pup_mortality = pup_mortality * scale
     pup_before, pup_after = vital.split(pup_mortality, structure.pup_hunt)
     before, after = vital.split(mortality, structure.older_hunt)
-    return step.Herd(
-        start, rates, kill, pup_before * w, pup_after, before, after,
-        terms.inverse_K, terms.theta, None, **births,
-    )  # fmt: skip
-
-
-def replay(fit: Posterior, year: int, *, ages: bool = True) -> fused.Trajectory:
-    """Project the fitted years from `year` with their own inputs."""
-    return fused.project(fitted_herd(fit, year), by_age=fit.inputs.by_age, ages=ages)
+    return step.KnownKill(
+        pup_before=pup_before * w,
+        pup_after=pup_after,
+        before=before,
+        after=after,
+        inverse_K=terms.inverse_K,
+        theta=terms.theta,
+        by_age=fit.inputs.by_age,
+        **common,
+    )

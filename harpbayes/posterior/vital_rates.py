@@ -1,9 +1,11 @@
 """What a fit says of the herd's life: who dies of what, its generations, and what is unseen."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from harpbayes.dynamics import fused, hazards, step
+from harpbayes.dynamics.herd import TINY, Herd
 from harpbayes.posterior.herds import draws_last, fitted_herd
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
@@ -12,32 +14,23 @@ from harpbayes.presentation import display
 _DRAWS = 400
 
 
-def _some(fit: Posterior) -> tuple[fused.Herd, np.ndarray]:
-    """The fitted herd and its numbers [age, year, draw], for a sample of the draws."""
-    numbers = draws_last(fit, "numbers")
-    some = np.arange(0, numbers.shape[-1], max(1, numbers.shape[-1] // _DRAWS))
-    return fused.take(fitted_herd(fit, fit.years[0]), some), numbers[..., some].swapaxes(0, 1)
-
-
-def _natural_hazards(herd: fused.Herd, numbers: np.ndarray) -> np.ndarray:
-    """[age, year, draw], with ice and crowding but without the hunt."""
-    if isinstance(herd, hazards.Herd):
-        by_year = herd._replace(
-            natural=herd.natural[:, None], sensitivity=herd.sensitivity[:, None]
-        )
-        return hazards.other_hazards(numbers, herd.pup_hazard, herd.ice_hazard, by_year)
-    D = step.crowding(numbers.sum(axis=0), herd.inverse_K, herd.theta)
-    older = np.broadcast_to((herd.before * herd.after)[:, None], numbers[1:].shape)
-    return -np.log(
-        np.concatenate([(herd.pup_before * herd.pup_after * D)[None], older]) + step.TINY
-    )
+def _each_year(fit: Posterior) -> Iterator[tuple[Herd, np.ndarray, np.ndarray]]:
+    """For a sample of the draws: each fitted year's herd, its state and its ice survival."""
+    count = len(fit.values("population"))
+    some = np.arange(0, count, max(1, count // _DRAWS))
+    herd = fitted_herd(fit, fit.years[0]).take(some)
+    numbers, ice = (draws_last(fit, name)[..., some] for name in ("numbers", "ice_survival"))
+    return ((herd.during(t), numbers[t][None], ice[t]) for t in range(len(numbers)))
 
 
 def weighted_mortality(fit: Posterior) -> np.ndarray:
     """[year, draw]: natural mortality at ages 1+, with each age weighted by its numbers."""
-    herd, numbers = _some(fit)
-    survivors = (numbers * np.exp(-_natural_hazards(herd, numbers)))[1:].sum(axis=0)
-    return -np.log((survivors + step.TINY) / (numbers[1:].sum(axis=0) + step.TINY))
+    by_year = []
+    for herd, state, _ in _each_year(fit):
+        older = state[0, 1:] + TINY
+        survival = np.average(np.exp(-herd.natural_hazards(state)[1:]), axis=0, weights=older)
+        by_year.append(-np.log(survival + TINY))
+    return np.array(by_year)
 
 
 def generation_time(fit: Posterior) -> np.ndarray:
@@ -45,51 +38,32 @@ def generation_time(fit: Posterior) -> np.ndarray:
 
     Mothers in the plus group count as being of its first age.
     """
-    herd, numbers = _some(fit)
-    ages = fit.inputs.ages
-    hazard = _natural_hazards(herd, numbers).mean(axis=1)[1:].clip(1e-3, 30)
+    years = [(herd.natural_hazards(state), herd.pregnancy) for herd, state, _ in _each_year(fit)]
+    hazard, rates = (np.mean(each, axis=0) for each in zip(*years, strict=True))
+    ages, hazard = fit.inputs.ages[1:], hazard[1:].clip(1e-3, 30)
     alive = np.exp(hazard - hazard.cumsum(axis=0))
     alive[-1] /= 1 - np.exp(-hazard[-1])
-    rates, classes = herd.pregnancy.mean(axis=0), ages[1:] - herd.first_age
+    classes = ages - fit.inputs.first_age
     births = alive * rates[classes.clip(0, len(rates) - 1)] * (classes >= 0)[:, None]
-    return ages[1:] @ births / births.sum(axis=0)
+    return ages @ births / births.sum(axis=0)
 
 
 def first_year_deaths(fit: Posterior) -> pd.DataFrame:
-    """By year, the mean share of the pups that die of each cause: hunt, ice, crowding and other.
-
-    In the papers' step the causes act in turn, so each takes its toll of what the last has left.
-    """
-    herd, numbers = _some(fit)
-    pups = numbers[0] + step.TINY
-    hunt = fused.project(herd, by_age=fit.inputs.by_age, ages=False).taken[:, 0] / pups
-    if isinstance(herd, hazards.Herd):
-        natural = _natural_hazards(herd, numbers)[0]
-        # The last year's survivors are not stored, so the hunt's hazard is found from its kill.
-        low, high = np.zeros_like(hunt), np.full_like(hunt, hazards.MOST_HUNTING)
-        for _ in range(25):
-            hunting = (low + high) / 2
-            enough = hazards.killed(np.ones(1), natural[None], hunting) > hunt
-            low, high = np.where(enough, low, hunting), np.where(enough, hunting, high)
-        each = (1 - np.exp(-natural - hunting)) / (natural + hunting)
-        ice, other = herd.ice_hazard * each, herd.pup_hazard * each
-        crowding = natural * each - ice - other
-    else:
-        # With a hunt in mid-year, as much mortality comes before it as after.
-        early = herd.pup_after if fit.model.structure.pup_hunt == "mid-year" else 1.0
-        ice, left = 1 - herd.pup_before / early, herd.pup_before - hunt
-        D = step.crowding(numbers.sum(axis=0), herd.inverse_K, herd.theta)
-        other = 1 - ice - hunt - left * herd.pup_after
-        crowding = left * herd.pup_after * (1 - D)
-    causes = {"hunt": hunt, "ice": ice, "crowding": crowding, "other": other}
-    return pd.DataFrame({"year": fit.years} | {n: v.mean(axis=1) for n, v in causes.items()})
+    """By year, the mean share of the pups that die of each cause: hunt, ice, crowding and other."""
+    rows = []
+    for herd, state, ice_survival in _each_year(fit):
+        spared = herd.spared(np.ones_like(state))[0, 0]
+        causes = herd.pup_deaths(herd.spared(state), ice_survival)
+        means = {cause: (share * spared).mean() for cause, share in causes.items()}
+        rows.append(means | {"other": means["other"] + 1 - spared.mean()})
+    return pd.DataFrame({"year": fit.years[: len(rows)]}).join(pd.DataFrame(rows))
 
 
 def unseen_cohorts(fit: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """The years of birth whose survival no data have seen, and their share of the last total."""
     unseen = fit.years[fit.years > fit.inputs.last_seen_cohort][-fit.inputs.oldest :]
     last = fit.values("numbers")[:, -1]
-    return unseen, last[:, : len(unseen)].sum(axis=1) / (last.sum(axis=1) + step.TINY)
+    return unseen, last[:, : len(unseen)].sum(axis=1) / (last.sum(axis=1) + TINY)
 
 
 def findings(fit: Posterior) -> list[str]:

@@ -27,6 +27,7 @@ from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from scipy import special
 
 from harpbayes.dynamics import fused
+from harpbayes.dynamics.herd import Herd
 from harpbayes.dynamics.scan import Years
 from harpbayes.tape import Engine, loops, machine
 from harpbayes.tape.callback import CallBack, split
@@ -122,8 +123,8 @@ class Tracer:
 
     def _node(self, node: Any, inputs: list[Any]) -> list[Any]:
         op, varies = node.op, any(isinstance(given, Cells) for given in inputs)
-        if isinstance(op, Years) and self.engine == "kernel":
-            return self.course(op.herd(inputs), op.by_age)
+        if isinstance(op, Years) and self.engine == "kernel" and fused.kernel_for(op.like):
+            return self.course(op.herd(inputs))
         if isinstance(op, LogRising) and varies and not isinstance(inputs[1], Cells):
             some = self.tape.apply(machine.RISING, *inputs)
             return [self.tape.where(inputs[1] > 0, some, 0.0)]
@@ -229,24 +230,17 @@ class Tracer:
                 targets, new = np.delete(targets, first), np.delete(new, first)
         return Cells(tape, places)
 
-    def pack(self, herd: fused.Herd, by_age: bool) -> Cells:
+    def pack(self, herd: Herd) -> Cells:
         """A herd as a kernel takes it."""
-        values = [0.0 if value is None else value for value in herd]
-        if [np.shape(self.tape.places(value)) for value in values] != fused.shapes(herd, by_age):
-            raise ValueError("The herd's arrays do not agree in their years or ages.")
-        return self.tape.join(values)
+        return self.tape.join(fused.packed(herd))
 
-    def course(self, herd: fused.Herd, by_age: bool) -> list[Cells]:
+    def course(self, herd: Herd) -> list[Cells]:
         """What a herd's scan gives, from its kernel."""
-        packed, kernels = self.pack(herd, by_age), fused.kernels(herd)
-        (years, classes), ages = herd.pregnancy.shape, len(herd.start)
-        # The kernel with competing hazards also keeps three tables by age for the way back.
-        columns = [ages, classes] if kernels is fused.kernel else [ages, classes, 2, 3 * ages]
-        ends = years * np.cumsum(columns)
-        sizes = fused.sizes(herd, by_age, packed.size, ends[-1])
-        found = self.tape.call(kernels.course, packed, ends[-1], sizes)
-        parts = np.split(found.places, ends[:-1])[:3]
-        return [Cells(self.tape, part.reshape(years, -1)) for part in parts]
+        packed, (shapes, room) = self.pack(herd), fused.course_shapes(herd)
+        sizes = fused.sizes(herd, packed.size, room)
+        places = self.tape.call(fused.kernel_for(herd).course, packed, room, sizes).places
+        used = places[: sum(map(math.prod, shapes))]
+        return [Cells(self.tape, part) for part in split(used, shapes)]
 
     def _called_back(self, node: Any, inputs: list[Any]) -> list[Cells]:
         varying = [index for index, given in enumerate(inputs) if isinstance(given, Cells)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import ROOT, edit, refusal
+from conftest import ROOT, edit, refusal, replay
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -10,7 +10,6 @@ from scipy import stats
 import harpbayes as hb
 from harpbayes.advice import data_poor
 from harpbayes.advice.chance import chance
-from harpbayes.posterior.herds import replay
 from harpbayes.posterior.posterior import flat
 
 

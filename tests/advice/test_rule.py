@@ -158,7 +158,7 @@ def test_a_smaller_herd_never_gets_more_on_either_side_of_n70(few, name):
     draws = len(forecast.herd)
     scale = np.linspace(0.25, 1.3, 40) * 6e6 / np.median(forecast.herd)
     future = forecast.long_future.take(np.tile(np.arange(draws), 40))
-    smaller = future.herd._replace(start=future.herd.start * np.repeat(scale, draws))
+    smaller = future.herd.replace(start=future.herd.start * np.repeat(scale, draws))
     future = type(future)(**vars(future) | {"herd": smaller})
     herds, reference = np.outer(scale, forecast.herd), np.full((40, draws), 6e6)
     aim, years = forecast.objective, forecast.recovery_years

@@ -107,16 +107,16 @@ def test_a_checkout_on_windows_keeps_the_line_ends_of_run(tmp_path):
 
 KERNEL = """
 from numba import types
-from harpbayes.dynamics import native, step
+from harpbayes.dynamics import herd, native
 
 @native.native("a probe", types.float64())
 def share():
-    return step.FEMALE_SHARE
+    return herd.FEMALE_SHARE
 """
 
 
 def test_compiled_code_follows_a_constant_in_another_file(tmp_path):
-    path = shutil.copytree(ROOT / "harpbayes", tmp_path / "harpbayes") / "dynamics" / "step.py"
+    path = shutil.copytree(ROOT / "harpbayes", tmp_path / "harpbayes") / "dynamics" / "herd.py"
     (tmp_path / "probe.py").write_text(KERNEL)
     code, kept = "import probe; print(probe.share.code.ctypes())", str(tmp_path / "numba")
     assert python(code, tmp_path, NUMBA_CACHE_DIR=kept) == "0.5"

@@ -7,7 +7,7 @@ from conftest import ROOT, fitted, refusal
 import harpbayes as hb
 from harpbayes.advice import control
 from harpbayes.checks import Study
-from harpbayes.dynamics import step
+from harpbayes.dynamics.herd import with_births
 from harpbayes.evaluation import wade
 from harpbayes.evaluation.herds.truth import TrueHerds
 from harpbayes.evaluation.running import measures
@@ -66,10 +66,10 @@ def test_the_first_years_pregnancy_rates_give_its_pups(truth):
     plans = hb.load_plans().changed(pregnancy="model")
     herds = sources({"truth": truth}, plans, 10, 3, 1)[0].herds
     herd = herds.future.herd
-    born = step.with_births(
-        herd.start[1:], herds.first_rates, herd.first_age, herd.pups_per_pregnancy
+    born = with_births(
+        herd.start[0, 1:], herds.future.first_rates, herd.first_age, herd.pups_per_pregnancy
     )
-    np.testing.assert_allclose(born[0], herd.start[0], rtol=1e-6)  # draws are kept to 7 digits
+    np.testing.assert_allclose(born[0], herd.start[0, 0], rtol=1e-6)  # draws are kept to 7 digits
 
 
 def test_strategies_and_trials_share_their_random_numbers(bundled):
@@ -199,11 +199,11 @@ def test_the_error_is_that_of_repeating_the_run_with_the_same_shares_of_models()
 def test_wades_herd_is_logistic():
     future, trial = wade.logistic_future(2, 30), hb.Trial(name="base")
     herds, kill = TrueHerds.of(future, np.ones(2), 1), np.array([0.0, 2e5])
-    numbers, rates, plain = future.herd.start, herds.first_rates, np.full(2, 3e6)
+    numbers, rates, plain = future.herd.start, future.first_rates, np.full(2, 3e6)
     for t in range(30):
         _, numbers, rates = herds.step(t, numbers, rates, kill, trial)
         plain = plain + 0.12 * plain * (1 - plain / 1e7) - kill
-    np.testing.assert_allclose(numbers.sum(axis=0), plain, rtol=1e-6)
+    np.testing.assert_allclose(numbers.sum(axis=(0, 1)), plain, rtol=1e-6)
 
 
 def test_validate_reproduces_wades_trials():

@@ -56,8 +56,8 @@ def with_another_future(herds, first):
         return np.concatenate([array[:first], 0.8 * array[first:][::-1]])
 
     herd = herds.future.herd
-    yearly = {name: changed(getattr(herd, name)) for name in herd._fields[1:5]}
-    future = replace(herds.future, herd=herd._replace(**yearly))
+    yearly = {name: changed(each) for name, each in herd.arrays.items() if name in herd.YEARLY}
+    future = replace(herds.future, herd=herd.replace(**yearly))
     return replace(herds, future=future, survey_luck=changed(herds.survey_luck))
 
 

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from conftest import prior_draw, refusal
+from conftest import prior_draw, refusal, replay
 from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.inference import density
 from harpbayes.model.inputs import Inputs
-from harpbayes.posterior.herds import replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 LIKELY = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import prior_draw
+from conftest import prior_draw, replay
 from scipy import special, stats
 
 import harpbayes as hb
@@ -10,7 +10,6 @@ from harpbayes.advice.forecast import Forecast
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parts.age_samples import counts_by_age
 from harpbayes.posterior import vital_rates
-from harpbayes.posterior.herds import replay
 from harpbayes.posterior.posterior import flat
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harpbayes.dynamics.step import TINY
+from harpbayes.dynamics.herd import TINY
 from harpbayes.evaluation.herds.draws import Draws
 from harpbayes.evaluation.herds.timetable import RECENT_YEARS, Timetable, females_examined
 from harpbayes.evaluation.herds.truth import TrueHerds, Year

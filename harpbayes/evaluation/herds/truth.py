@@ -5,10 +5,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from harpbayes.dynamics import fused, hazards, step
 from harpbayes.evaluation.strategies import Trial
 from harpbayes.future.future import Future
-from harpbayes.model import vital
 from harpbayes.stock import Stock
 
 
@@ -33,8 +31,6 @@ class TrueHerds:
     future: Future
     # The totals in the last fitted year.
     last_total: np.ndarray
-    # Pregnancy in the first year, after crowding: [class, replicate].
-    first_rates: np.ndarray
     # [year, replicate]: standard normal for surveys and catches, and uniform for poor ice.
     survey_luck: np.ndarray
     catch_luck: np.ndarray
@@ -43,19 +39,15 @@ class TrueHerds:
     @classmethod
     def of(cls, future: Future, last_total: np.ndarray, seed: int) -> "TrueHerds":
         """The herds of a future, whose totals were `last_total` in the year before it."""
-        herd, shape = future.herd, future.overrun.shape
-        rates = fused.project(fused.during(herd, [0])).rates[0].copy()
-        if isinstance(herd, step.Herd) and herd.max_pregnancy is not None:
-            D = step.crowding(last_total, herd.inverse_K, herd.theta)
-            rates[-1] = step.crowded_rate(rates[-1], D, herd.max_pregnancy)
+        shape = future.overrun.shape
         survey, catch, ice = np.random.default_rng(seed).spawn(3)
         luck = survey.normal(size=shape), catch.normal(size=shape), ice.random(shape)
-        return cls(replace(future, knowing=nothing_newer), last_total, rates, *luck)
+        return cls(replace(future, knowing=nothing_newer), last_total, *luck)
 
     def take(self, replicates: np.ndarray) -> "TrueHerds":
         future = replace(self.future.take(replicates), knowing=nothing_newer)
         luck = (self.survey_luck, self.catch_luck, self.ice_luck)
-        arrays = (self.last_total, self.first_rates, *luck)
+        arrays = (self.last_total, *luck)
         return TrueHerds(future, *(each[..., replicates] for each in arrays))
 
     def survey_error(self, t: int, cv: np.ndarray | float, trial: Trial) -> np.ndarray:
@@ -67,11 +59,13 @@ class TrueHerds:
     def _year(self, t: int, numbers: np.ndarray, trial: Trial) -> Future:
         """Year `t` and the count that follows it, as the trial makes them."""
         whole, rows = self.future, [t, min(t + 1, len(self.survey_luck) - 1)]
-        herd = fused.during(whole.herd, rows)._replace(start=numbers)
+        herd = whole.herd.during(rows).replace(start=numbers)
         overrun, killed = whole.overrun[rows], whole.killed_per_landed[rows]
         if t + 1 >= trial.from_year:
             poor = self.ice_luck[t] < trial.poor_ice_chance
-            herd = _worse(herd, np.where(poor, trial.poor_ice_survival, 1.0), trial)
+            ice = np.where(poor, trial.poor_ice_survival, 1.0)
+            herd = herd.harsher(ice, trial.pup_survival, trial.K)
+            herd = herd.replace(kill=herd.kill * trial.kill)
             overrun = overrun * np.maximum(1 + trial.catch_cv * self.catch_luck[t], 0)
             killed = killed * trial.kill
         return replace(whole, herd=herd, overrun=overrun, killed_per_landed=killed)
@@ -79,31 +73,14 @@ class TrueHerds:
     def step(
         self, t: int, numbers: np.ndarray, rates: np.ndarray, tac: np.ndarray, trial: Trial
     ) -> tuple[Year, np.ndarray, np.ndarray]:
-        """Year `t` under this TAC, and next year's numbers and pregnancy rates."""
+        """Year `t` under this TAC, and next year's state and pregnancy rates."""
         future = self._year(t, numbers, trial)
         course, landed = future.run(np.stack([tac, np.zeros_like(tac)]))
         taken, asked = course.taken[0], course.asked[0]
         filled = np.divide(taken, asked, np.ones_like(asked), where=asked > 0)
         pups = tac * future.overrun[0] * future.quota.pup_share * filled[0]
         by_age = np.stack([pups, np.maximum(landed[0] - pups, 0)])
-        return Year(numbers, rates, by_age, filled), course.numbers[1], course.rates[1]
-
-
-def _worse(herd: fused.Herd, ice: np.ndarray, trial: Trial) -> fused.Herd:
-    if isinstance(herd, hazards.Herd):
-        lost = ice * trial.pup_survival
-        return herd._replace(
-            kill=herd.kill * trial.kill,
-            ice_hazard=herd.ice_hazard + np.where(lost < 1, vital.hazard_of(lost), 0.0),
-            phi_survival=herd.phi_survival / trial.K,
-            phi_pregnancy=herd.phi_pregnancy / trial.K,
-        )
-    return herd._replace(
-        kill=herd.kill * trial.kill,
-        pup_before=herd.pup_before * ice,
-        pup_after=herd.pup_after * trial.pup_survival,
-        inverse_K=herd.inverse_K / trial.K,
-    )
+        return Year(numbers.sum(axis=0), rates, by_age, filled), course.states[1], course.rates[1]
 
 
 class Levels(NamedTuple):

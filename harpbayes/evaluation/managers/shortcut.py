@@ -18,7 +18,7 @@ from harpbayes.future.future import Future
 
 
 class Estimate(NamedTuple):
-    """Numbers [age, replicate] before the year's hunt, their CV, and the reference abundance."""
+    """Numbers [group, age, replicate] before the hunt, their CV, and the reference abundance."""
 
     numbers: np.ndarray
     cv: float
@@ -56,10 +56,10 @@ class Projector:
         scores = np.array([NormalDist().inv_cdf((i + 0.5) / draws) for i in range(draws)])
         spread = np.exp(np.sqrt(np.log1p(data.cv**2)) * scores / scores.std())
         start = data.numbers[..., None] * spread
-        herd = self.expected.herd._replace(start=start.reshape(len(start), -1))
+        herd = self.expected.herd.replace(start=start.reshape(*start.shape[:2], -1))
         belief = Belief(
             replace(self.expected, herd=herd),
-            start.sum(axis=0),
+            start.sum(axis=(0, 1)),
             np.repeat(data.reference[:, None], draws, axis=1),
             self.recovery_years,
             self.unit,

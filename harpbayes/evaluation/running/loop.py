@@ -67,13 +67,13 @@ def run(
     """Manage the herds. `levels` are of the manager's own kind, to tell if its zone is right."""
     years, count = herds.survey_luck.shape
     course = Course(*np.full((len(Course._fields), years, count), np.nan))
-    numbers, rates, past = herds.future.herd.start, herds.first_rates, list[Year]()
+    numbers, rates, past = herds.future.herd.start, herds.future.first_rates, list[Year]()
     verdict, tac = Verdict.fixed(strategy.catch or 0.0, count), np.full(count, np.nan)
     assessed = timetable.assessed
     for t, year in enumerate(herds.future.years):
         if t + 1 == trial.from_year:
             numbers = numbers * (1 - trial.die_off)
-        course.population[t] = numbers.sum(axis=0)
+        course.population[t] = numbers.sum(axis=(0, 1))
         if watching is not None and assessed[t]:
             observer, manager = watching
             seen = t - observer.lag

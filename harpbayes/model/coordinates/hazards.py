@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from harpbayes.dynamics.hazards import MOST_HUNTING
-from harpbayes.model import vital
+from harpbayes.dynamics.hazards import MOST_HUNTING, hazard_of
 from harpbayes.model.coordinates.herd import ModelHerd
 from harpbayes.model.coordinates.protocol import Coordinate, Mode, Path
 
@@ -46,7 +45,7 @@ class ByCohort(Coordinate):
 
     def settle(self, mode: Mode) -> int:
         older = (mode["population"] - mode["pups"]) / 1e6
-        D, ice = (mode["phiS"] * older) ** mode["thetaS"], vital.hazard_of(mode["ice_survival"])
+        D, ice = (mode["phiS"] * older) ** mode["thetaS"], hazard_of(mode["ice_survival"])
         hazard = mode["pup_mortality"] * np.exp(D) + ice
         plain = mode["pup_mortality"] / np.exp(mode["pup_effect"])
         self.usual = older, hazard, _pressure(plain, ice, D, hazard)

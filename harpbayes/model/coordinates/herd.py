@@ -20,8 +20,8 @@ class ModelHerd:
         nodes = applys_between([], [model["numbers"]])
         self._node: Any = next((node for node in nodes if isinstance(node.op, Years)), None)
         self.kernel: Native | None = None
-        if self._node is not None:
-            self.kernel = fused.kernels(self._node.op.herd(self._node.inputs)).course
+        if self._node is not None and (kernels := fused.kernel_for(self._node.op.like)):
+            self.kernel = kernels.course
 
     def traced(self, tracer: Tracer) -> Any:
         """The herd's start and yearly rates, on the tracer's tape."""
@@ -31,7 +31,7 @@ class ModelHerd:
         self, kernel: Native, tracer: Tracer, more: list[Any], further: int, fixed: np.ndarray
     ) -> Cells:
         """Run a kernel on the herd and `more`. It has `further` more outputs than inputs."""
-        herd, by_age = self.traced(tracer), self._node.op.by_age
-        packed = tracer.tape.join([tracer.pack(herd, by_age), *more])
-        sizes = fused.sizes(herd, by_age, packed.size, packed.size + further)
+        herd = self.traced(tracer)
+        packed = tracer.tape.join([tracer.pack(herd), *more])
+        sizes = fused.sizes(herd, packed.size, packed.size + further)
         return tracer.tape.call(kernel, packed, packed.size + further, sizes, fixed)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from harpbayes.base import limits
 from harpbayes.base.settings import Whole
-from harpbayes.dynamics.step import TINY
+from harpbayes.dynamics.herd import TINY
 from harpbayes.model.parameter import REAL, Parameter
 from harpbayes.model.parts.part import Part, Terms
 from harpbayes.model.tables import fold, wide

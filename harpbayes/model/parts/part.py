@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.dynamics.arrays import Array, Scalar
-from harpbayes.dynamics.step import FEMALE_SHARE
+from harpbayes.dynamics.herd import FEMALE_SHARE
 from harpbayes.model.parameter import Parameter
 from harpbayes.stock import Stock
 
