@@ -21,7 +21,8 @@ _OPERATIONS = {
     np.add: m.ADD, np.subtract: m.SUB, np.multiply: m.MUL, np.divide: m.DIV, np.exp: m.EXP,
     np.log: m.LOG, np.log1p: m.LOG1P, np.expm1: m.EXPM1, np.power: m.POW, np.sqrt: m.SQRT,
     special.expit: m.SIGMOID, special.gammaln: m.LGAMMA, np.maximum: m.MAX, np.less: m.LESS,
-    np.equal: m.EQUAL,
+    np.equal: m.EQUAL, np.tanh: m.TANH, np.sin: m.SIN, np.cos: m.COS, np.floor: m.FLOOR,
+    special.erf: m.ERF, special.erfc: m.ERFC, special.erfcx: m.ERFCX,
 }  # fmt: skip
 _COMPOSED: dict[Any, Callable] = {
     np.negative: lambda x: x * -1.0,
@@ -36,7 +37,6 @@ _COMPOSED: dict[Any, Callable] = {
     np.isnan: lambda x: 1.0 - np.equal(x, x),
     np.isinf: lambda x: np.equal(abs(x), np.inf),
 }
-UFUNCS = (*_OPERATIONS, *_COMPOSED)
 # The operand that leaves the other as it is.
 _NEUTRAL = {m.ADD: 0, m.SUB: 0, m.MUL: 1, m.DIV: 1, m.POW: 1}
 
@@ -62,11 +62,15 @@ class Cells(NDArrayOperatorsMixin):
     def reshape(self, shape: Any) -> "Cells":
         return Cells(self.tape, self.places.reshape(shape))
 
-    def sum(self, axis: int | Sequence[int] | None = None) -> "Cells":
+    def gathered(self, axis: int | Sequence[int] | None) -> "Cells":
+        """With these axes, or all, made into one at the end."""
         axes = range(self.ndim) if axis is None else np.atleast_1d(axis).astype(int).tolist()
         moved = np.moveaxis(self.places, axes, range(-len(axes), 0))
         kept = moved.shape[: self.ndim - len(axes)]
-        terms = moved.reshape(*kept, int(np.prod(moved.shape[len(kept) :])))
+        return Cells(self.tape, moved.reshape(*kept, int(np.prod(moved.shape[len(kept) :]))))
+
+    def sum(self, axis: int | Sequence[int] | None = None) -> "Cells":
+        terms = self.gathered(axis).places
         return self.tape.add_up(m.SUM, terms, terms)
 
 
@@ -115,6 +119,12 @@ class Tape:
     def join(self, parts: Sequence[Any]) -> Cells:
         return Cells(self, np.concatenate([self.places(part).ravel() for part in parts]))
 
+    def spread(self, value: Any, shape: Sequence[int]) -> Any:
+        """Cells or numbers, broadcast."""
+        if isinstance(value, Cells):
+            return Cells(self, np.broadcast_to(value.places, shape))
+        return np.broadcast_to(value, shape)
+
     def _record(self, operation: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         def record() -> np.ndarray:
             self._lines.append(_Line(operation, self._new(len(first)), first, second))
@@ -130,9 +140,9 @@ class Tape:
         if not isinstance(y, Cells):
             shape = np.broadcast_shapes(x.shape, np.shape(y))
             if operation in _NEUTRAL and np.all(y == _NEUTRAL[operation]):
-                return Cells(self, np.broadcast_to(x.places, shape))
+                return self.spread(x, shape)
             if operation == m.POW and np.all(y == 2):
-                return Cells(self, np.broadcast_to((x * x).places, shape))
+                return self.spread(x * x, shape)
         a, b = np.broadcast_arrays(self.places(x), self.places(y))
         # What has only been broadcast is worked out once.
         own = tuple(slice(None if i or j else 1) for i, j in zip(a.strides, b.strides, strict=True))
@@ -169,6 +179,21 @@ class Tape:
 
         layout = None if sizes is None else sizes.tobytes()
         return Cells(self, self._once((kernel, layout, id(fixed), inputs.places.tobytes()), record))
+
+    @property
+    def kernels(self) -> list[Any]:
+        return [line.kernel[0] for line in self._lines if line.kernel]
+
+    def numbers(self, values: Sequence[Any], point: np.ndarray) -> list[np.ndarray]:
+        """What these cells, or constants, hold at a point."""
+        cells = [each for each in values if isinstance(each, Cells)]
+        ends = np.cumsum([0, *(each.size for each in cells)])
+        flat = self.finish([0.0, *cells])(point, int(ends[-1]))[1] if cells else np.zeros(0)
+        parts = iter(np.split(flat, ends[1:]))
+        return [
+            next(parts).reshape(each.shape) if isinstance(each, Cells) else np.asarray(each, float)
+            for each in values
+        ]
 
     def finish(self, results: Sequence[Any], *, gradient: bool = False) -> "Played":
         """The function from the point to these results, of which the first is a single number."""
@@ -228,6 +253,8 @@ class Played:
         self.table[[m.LINES, m.POINT, m.GIVEN]] = len(lines), size, len(constants)
         self.table[[m.CELLS, m.RESULT_COUNT, m.GRADIENT]] = moved.max() + 1, len(results), gradient
         self._play = _PLAY(m.play.address)
+        kernels = [line.kernel[0] for line in lines if line.kernel]
+        self._call_backs = [kernel for kernel in kernels if hasattr(kernel, "failure")]
 
     @property
     def bytes(self) -> int:
@@ -251,4 +278,10 @@ class Played:
         x, out, value, table = (a.ctypes.data for a in (points, vectors, values, self.table))
         for i in range(len(points)):
             self._play(room, x + 8 * i * self.size, out + 8 * i * room, value + 8 * i, table)
+        # A call-back may also have failed earlier, while nutpie played the tape.
+        failures = [back.failure for back in self._call_backs if back.failure]
+        for back in self._call_backs:
+            back.failure = None
+        if failures:
+            raise failures[0]
         return values, vectors

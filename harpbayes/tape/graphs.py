@@ -1,7 +1,9 @@
 """A PyMC model as functions of one flat vector."""
 
+import contextlib
 import math
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +13,20 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import graph_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
 
 from harpbayes.base.errors import summary
-from harpbayes.tape import Engine, predictive
+from harpbayes.tape import Engine, predictive, reference
+from harpbayes.tape.callback import split
 from harpbayes.tape.cells import Cells, Tape
 from harpbayes.tape.tracing import UNCOMPILED, Tracer
+
+
+def _generators(graphs: Iterable[Any], blockers: Collection[Any] = ()) -> list[Any]:
+    """The random generators from which these graphs draw."""
+    roots = (each for each in ancestors(graphs, blockers) if each.owner is None)
+    return [each for each in roots if isinstance(each.type, RandomType)]
 
 
 class Layout:
@@ -27,13 +38,13 @@ class Layout:
         self.notes: list[str] = []
         self.variables = sorted(model.free_RVs, key=lambda rv: rv.ndim > 0)
         # What each random variable stands for, in terms of the unconstrained values and the data.
-        self._meanings = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
-        self._jacobians = {}
+        self.meanings = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
+        self.jacobians = {}
         for rv in self.variables:
             if (transform := model.rvs_to_transforms.get(rv)) is not None:
                 value = model.rvs_to_values[rv]
-                self._meanings[rv] = transform.backward(value, *rv.owner.inputs)
-                self._jacobians[rv.name] = transform.log_jac_det(value, *rv.owner.inputs)
+                self.meanings[rv] = transform.backward(value, *rv.owner.inputs)
+                self.jacobians[rv.name] = transform.log_jac_det(value, *rv.owner.inputs)
         values = self._usual_values()
         self.usual = np.concatenate([np.ravel(value) for value in values])
         self.size = len(self.usual)
@@ -56,28 +67,36 @@ class Layout:
             initval_strategies=self.model.rvs_to_initial_values,
             return_transformed=True,
         )
-        tracer = Tracer(Tape(0), {}, "kernel", np.zeros(0))
-        return [np.asarray(tracer.number(each), "float64") for each in usual]
+        # Some variables start from a draw, which must be the same in every run.
+        seeded = dict.fromkeys(_generators(usual), np.random.default_rng(0))
+        return list(map(Tracer(Tape(0), seeded, "scan", np.zeros(0)).number, usual))
 
     @cached_property
-    def _log_densities(self) -> dict[Any, Any]:
-        # Each variable's own formula; `model.logp` would first rewrite the whole graph, slowly.
-        found = {rv: pm.logp(rv, self._meanings[rv], warn_rvs=False) for rv in self.model.basic_RVs}
-        return found | {potential: potential for potential in self.model.potentials}
+    def log_densities(self) -> dict[Any, Any]:
+        """The graph of each random variable's log density, and each potential."""
+        model, graphs = self.model, {}
+        # A plain distribution has a formula, which is much the quicker to get. One that is derived
+        # from others comes back with copies of its parents, or not at all.
+        with contextlib.suppress(NotImplementedError, ValueError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "RandomVariables .* were found")
+            graphs = {rv: pm.logp(rv, self.meanings[rv], warn_rvs=False) for rv in model.basic_RVs}
+        if not graphs or _generators(graphs.values(), model.basic_RVs):
+            graphs = reference.log_densities(model, self.meanings)
+        return graphs | {potential: potential for potential in model.potentials}
 
     def tracer(self, tape: Tape, probe: np.ndarray) -> Tracer:
         """A tracer of the model's graphs, to which `give` hands the unconstrained values."""
-        return Tracer(tape, {}, self.engine, probe, self._meanings)
+        return Tracer(tape, {}, self.engine, probe, self.meanings, self.note)
 
     def give(self, tracer: Tracer, values: Mapping[str, Any]) -> None:
         tracer.known |= {self.model.rvs_to_values[self.model[n]]: v for n, v in values.items()}
 
     def log_density(self, tracer: Tracer, variable: Any) -> Any:
         """Of each element of a random variable or a potential, without any Jacobian."""
-        return tracer(self._log_densities[variable])
+        return tracer(self.log_densities[variable])
 
     def log_jacobian(self, tracer: Tracer, without: Collection[str] = ()) -> Any:
-        return sum(tracer(each).sum() for n, each in self._jacobians.items() if n not in without)
+        return sum(tracer(each).sum() for n, each in self.jacobians.items() if n not in without)
 
     def unconstrained(self, tracer: Tracer, name: str, value: Any) -> Any:
         """The unconstrained value that stands for this value of a variable."""
@@ -108,8 +127,7 @@ class Layout:
 
     def split(self, flat: Any) -> dict[str, Any]:
         """Each variable's part of a vector, of numbers or of cells."""
-        parts = zip(self.slices.items(), self._shapes, strict=True)
-        return {name: flat[at].reshape(shape) for (name, at), shape in parts}
+        return dict(zip(self.slices, split(flat, self._shapes), strict=True))
 
 
 class Derived:

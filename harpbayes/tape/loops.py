@@ -14,6 +14,8 @@ def unroll(op: Scan, inputs: Sequence[Any], step: Callable[[list], list]) -> lis
 
     None if the point decides when the scan stops, as a tape has a fixed length.
     """
+    if isinstance(inputs[0], Cells):
+        return None
     info = op.info
     # Each state has a row for each of its starting values, and then one for each step.
     starts = [*op.outer_mitmot(inputs), *op.outer_mitsot(inputs), *op.outer_sitsot(inputs)]

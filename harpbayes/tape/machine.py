@@ -1,4 +1,4 @@
-"""Plays a tape (see tape.py) forward for its values, and backward for their gradient.
+"""Plays a tape (see cells.py) forward for its values, and backward for their gradient.
 
 This one compiled function serves every model, stock and prior. `play` has the signature of a
 nutpie density: it gets the point and two places for its results as C pointers, and the tape as a
@@ -17,8 +17,8 @@ from harpbayes.dynamics.native import DOUBLES, WHOLES, helper, native
 
 (
     COPY, ADD, SUB, MUL, DIV, EXP, LOG, LOG1P, EXPM1, POW, SQRT, SIGMOID, SOFTPLUS, LGAMMA,
-    RISING, MAX, LESS, EQUAL, KEEP, SUM, DOT, CALL,
-) = range(22)  # fmt: skip
+    RISING, MAX, LESS, EQUAL, KEEP, SUM, DOT, CALL, TANH, SIN, COS, FLOOR, ERF, ERFC, ERFCX,
+) = range(29)  # fmt: skip
 # The columns of an instruction: its operation, its first cell and their count, and where the cells
 # of its two operands are listed. SUM and DOT add up WIDTH of them for each result. CALL runs the
 # kernel at the address WIDTH on the cells from FIRST on; the next two are the kernel's own tables.
@@ -28,6 +28,7 @@ COLUMNS = 8
 CODE, LINES, OPERANDS, CONSTANTS, POINT, GIVEN, CELLS, RESULTS, RESULT_COUNT, GRADIENT = range(10)
 # A rising factorial is multiplied out up to this many factors.
 _FACTORS = 24
+_ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 
 @intrinsic
@@ -65,14 +66,27 @@ def _run_kernel(line: np.ndarray, values: np.ndarray, slopes: np.ndarray, backwa
 @helper
 def _digamma(x: float) -> float:
     """By the recurrence up to 10, and then the asymptotic series."""
-    if not x > 0:
+    if x == 0:
         return np.nan
     found = 0.0
+    if x < 0:
+        found, x = -np.pi / np.tan(np.pi * x), 1 - x
     while x < 10:
         found, x = found - 1 / x, x + 1
     y = 1 / (x * x)
     series = y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
     return found + np.log(x) - 0.5 / x - series
+
+
+@helper
+def _erfcx(x: float) -> tuple[float, float]:
+    """exp(x^2) erfc(x) and its slope, by their series where erfc(x) is too small to hold."""
+    if not x > 25:
+        value = np.exp(x * x) * math.erfc(x)
+        return value, 2 * x * value - _ERF_SLOPE
+    y = 0.5 / (x * x)
+    rest = -y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y * (1 - 9 * y * (1 - 11 * y)))))
+    return _ERF_SLOPE * (1 + rest) / (2 * x), _ERF_SLOPE * rest
 
 
 @helper
@@ -114,7 +128,8 @@ def _forward(line: np.ndarray, operands: np.ndarray, v: np.ndarray) -> None:
             out[i] = 1 / (1 + np.exp(-v[a[i]]))
     elif operation == MAX:
         for i in range(count):
-            out[i] = v[b[i]] if v[b[i]] > v[a[i]] else v[a[i]]
+            x, y = v[a[i]], v[b[i]]
+            out[i] = y if y > x or np.isnan(y) else x
     elif operation == SUM:
         for i in range(count):
             terms, found = a[i * width :], 0.0
@@ -153,6 +168,20 @@ def _value(operation: int, x: float, y: float) -> float:
         return math.lgamma(x)
     if operation == KEEP:
         return x if y != 0 else 0.0
+    if operation == TANH:
+        return np.tanh(x)
+    if operation == SIN:
+        return np.sin(x)
+    if operation == COS:
+        return np.cos(x)
+    if operation == FLOOR:
+        return np.floor(x)
+    if operation == ERF:
+        return math.erf(x)
+    if operation == ERFC:
+        return math.erfc(x)
+    if operation == ERFCX:
+        return _erfcx(x)[0]
     return 1.0 if (x < y if operation == LESS else x == y) else 0.0
 
 
@@ -176,6 +205,16 @@ def _slopes(operation: int, x: float, y: float, value: float) -> tuple[float, fl
         return 1 / (1 + np.exp(-x)), 0.0
     if operation == LGAMMA:
         return _digamma(x), 0.0
+    if operation == TANH:
+        return 1 - value * value, 0.0
+    if operation == SIN:
+        return np.cos(x), 0.0
+    if operation == COS:
+        return -np.sin(x), 0.0
+    if operation in (ERF, ERFC):
+        return (_ERF_SLOPE if operation == ERF else -_ERF_SLOPE) * np.exp(-x * x), 0.0
+    if operation == ERFCX:
+        return _erfcx(x)[1], 0.0
     return 1.0 if operation == KEEP and y != 0 else 0.0, 0.0
 
 

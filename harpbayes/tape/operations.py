@@ -1,9 +1,13 @@
-"""PyTensor operations for which the machine has a quicker way than their formula."""
+"""PyTensor operations that the tape runs in a way of their own."""
 
 from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
+
+
+class ByPyMC(OpFromGraph):
+    """A graph that the tape leaves whole, for PyMC to compile."""
 
 
 class LogRising(OpFromGraph):
