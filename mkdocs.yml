@@ -72,5 +72,5 @@ plugins:
 extra:
   # Members that the package's own modules share. They are not public, and may change.
   internal:
-    [applied, assemble, convergence, describe, forecast, from_tree, group, inputs, load, map, of,
+    [applied, as_file, assemble, convergence, describe, forecast, from_tree, group, inputs, load, map, of,
      parameter, parts_on, unused_priors, values, with_tables, from_dict, outputs]

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from harpbayes.advice import control, data_poor, record, rule, tables, tac
@@ -88,8 +87,10 @@ class Advice(display.Shown):
 
     @cached_property
     def _tried(self) -> list[Plan]:
-        usual = float(control.three_digits(np.array(tables.recent_catch(self.forecast))))
-        tried = list(self.forecast.plans.plans) or [
+        stock, plans = self.forecast.fit.stock, self.forecast.plans
+        recent = tables.recent_catch(stock, plans.assumptions.recent_years)
+        usual = float(control.three_digits(recent))
+        tried = list(plans.plans) or [
             Plan.constant(0, name="No catch"),
             *([Plan.constant(usual, name=f"Recent catch, {usual:,.0f}")] if usual else []),
         ]
@@ -131,12 +132,13 @@ class Advice(display.Shown):
     @cached_property
     def members(self) -> dict[str, "Advice"]:
         """For an ensemble, each model's own advice."""
-        return {name: advise(one, self.year) for name, one in self.forecast.members.items()}
+        members = self.forecast.members if self.forecast.fit.is_ensemble else {}
+        return {name: advise(one, self.year) for name, one in members.items()}
 
     @cached_property
     def cross_risk(self) -> pd.DataFrame | None:
         """For an ensemble, what each model's advice risks if each model is the true one."""
-        return tables.cross_risk(self.forecast, self.year) if self.forecast.members else None
+        return tables.cross_risk(self.forecast, self.year) if self.members else None
 
     @property
     def tac_one_reference(self) -> float:
@@ -179,7 +181,7 @@ class Advice(display.Shown):
         """For a data-poor stock, PBR beside the model's catch."""
         if self.data_rich or self.tac is None:
             return []
-        by_pbr = f"what PBR leaves ({control.three_digits(np.array(self.pbr.landed)):,.0f})"
+        by_pbr = f"what PBR leaves ({control.three_digits(self.pbr.landed):,.0f})"
         if data_poor.by_counts_alone(self.forecast.fit.stock):
             return [
                 f"The advice is {by_pbr}. The model's catch ({self.tac.catch:,.0f}) rests on its "
@@ -270,6 +272,7 @@ class Advice(display.Shown):
         }
 
     def describe(self) -> list[str | pd.DataFrame]:
+        """The sentences and tables that are printed."""
         options = [] if self.catch_options is None else [self.catch_options]
         return [*self.sentences, *options]
 

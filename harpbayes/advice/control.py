@@ -49,13 +49,33 @@ class Ahead(Protocol):
     ) -> tuple[Any, np.ndarray]: ...
 
 
+class Belief(NamedTuple):
+    """An assessment of each group. `population` is the last total, and is [group, draw]."""
+
+    future: Ahead
+    population: np.ndarray
+    reference: np.ndarray
+    n_min: np.ndarray
+    # This broadcasts to [group, draw].
+    recovery_years: np.ndarray | int
+    # What catches are rounded down to.
+    unit: float
+    # Whether the herd was counted so seldom that the model's catch is not used.
+    by_counts_alone: bool = False
+
+    @property
+    def zone(self) -> np.ndarray:
+        return zone(self.population / self.reference)
+
+
 class Decision(NamedTuple):
-    """The rule's answer for each group. `zone` indexes ZONES, and the rest are landed catches."""
+    """The rule's answer for each group: its place in ZONES, and its landed catches."""
 
     zone: np.ndarray
-    tac: np.ndarray
-    pbr: np.ndarray
-    advised: np.ndarray
+    # The model's catch, or NaN if the hunt is closed or no catch meets the objective.
+    by_model: np.ndarray
+    if_rich: np.ndarray
+    if_poor: np.ndarray
 
 
 def zone(depletion: np.ndarray) -> np.ndarray:
@@ -81,7 +101,7 @@ def years_held(objective: Objective, recovery_years: np.ndarray | int) -> int:
 
 
 def years_needed(objective: Objective, recovery_years: np.ndarray | int) -> int:
-    """The length of future that `model_catch` needs."""
+    """The length of future that `decide` needs."""
     recovered = int(np.max(recovery_years)) + years_held(objective, recovery_years)
     return max(objective.years, recovered) + objective.count_after_last_catch
 
@@ -185,24 +205,14 @@ def allowed(
     )
 
 
-def model_catch(
-    future: Ahead,
-    reference: np.ndarray,
-    objective: Objective,
-    recovery_years: np.ndarray | int,
-    *,
-    unit: np.ndarray | float,
-    pup_share: float | None = None,
-    guess: np.ndarray | None = None,
+def _model_catch(
+    belief: Belief, objective: Objective, pup_share: float | None, guess: np.ndarray | None
 ) -> np.ndarray:
-    """The largest constant catch that meets either objective, or NaN if none does.
-
-    `reference` is [group, draw], and `recovery_years` broadcasts to it. A `guess`, such as the
-    last catch found, only makes the search shorter.
-    """
+    """The largest constant catch that meets either objective, or NaN if none does."""
+    future, reference = belief.future, belief.reference
     groups = len(reference)
     draws = np.arange(reference.size).reshape(reference.shape)
-    horizons = np.broadcast_to(recovery_years, reference.shape)
+    horizons = np.broadcast_to(belief.recovery_years, reference.shape)
     # Groups are independent, so one's short horizon must not lengthen another's test.
     short = horizons.min(axis=1) <= objective.years
 
@@ -215,7 +225,8 @@ def model_catch(
         return found
 
     most = all_there_is(future, groups, pup_share)
-    return largest_catch(slack_of, most / 5 if guess is None else guess, most, unit)
+    guess = most / 5 if guess is None else np.where(guess > 0, guess, most / 5)
+    return largest_catch(slack_of, guess, most, belief.unit)
 
 
 def n_min(log_mean: np.ndarray | float, log_sd: np.ndarray | float) -> np.ndarray:
@@ -253,32 +264,33 @@ def left_for_quota(
     return np.maximum(0, (removals - mean(future.herd.kill.sum(axis=1))) / cost)
 
 
-def three_digits(catch: np.ndarray) -> np.ndarray:
+def three_digits(catch: np.ndarray | float) -> np.ndarray:
     """Rounded down to three significant digits, and to whole seals."""
     unit = 10.0 ** np.maximum(np.floor(np.log10(np.maximum(catch, 1))) - 2, 0)
     return catch // unit * unit
 
 
-def smaller_of(
-    zones: np.ndarray, tac: np.ndarray, by_pbr: np.ndarray, data_rich: np.ndarray | bool
-) -> Decision:
-    """Close a Critical herd's hunt, and hold a data-poor one to the smaller of its two catches."""
-    tac, by_pbr = np.where(zones == CRITICAL, 0.0, np.nan_to_num(tac)), three_digits(by_pbr)
-    return Decision(zones, tac, by_pbr, np.where(data_rich, tac, np.minimum(tac, by_pbr)))
+def pbr_catch(belief: Belief, objective: Objective, pup_share: float | None = None) -> np.ndarray:
+    """The TAC that PBR leaves."""
+    removals = pbr(belief.n_min, objective)
+    return three_digits(left_for_quota(removals, belief.future, objective, pup_share))
 
 
 def decide(
-    future: Ahead,
-    herd: np.ndarray,
-    reference: np.ndarray,
+    belief: Belief,
     objective: Objective,
-    recovery_years: np.ndarray | int,
-    *,
-    data_rich: np.ndarray | bool,
-    unit: np.ndarray | float,
+    pup_share: float | None = None,
     guess: np.ndarray | None = None,
 ) -> Decision:
-    """The whole rule. `herd` is the last assessed total, and is [group, draw] like `reference`."""
-    tac = model_catch(future, reference, objective, recovery_years, unit=unit, guess=guess)
-    by_pbr = left_for_quota(pbr(n_min_of_draws(herd), objective), future, objective)
-    return smaller_of(zone(herd / reference), tac, by_pbr, data_rich)
+    """The whole rule. A `guess`, such as the last TAC, only makes the search shorter.
+
+    A Critical herd's hunt is closed. Any other gets the model's catch, which in a data-poor year
+    is held to what PBR leaves.
+    """
+    zones = belief.zone
+    is_open, by_model = zones != CRITICAL, np.full(len(zones), np.nan)
+    if is_open.any():
+        by_model[is_open] = _model_catch(belief, objective, pup_share, guess)[is_open]
+    tac, by_pbr = np.nan_to_num(by_model), is_open * pbr_catch(belief, objective, pup_share)
+    if_poor = by_pbr if belief.by_counts_alone else np.minimum(tac, by_pbr)
+    return Decision(zones, by_model, tac, if_poor)

@@ -89,7 +89,7 @@ class PBR(display.Shown):
         ]
 
 
-def _least_herd(forecast: Forecast) -> np.ndarray:
+def least_herd(forecast: Forecast) -> np.ndarray:
     """N_min."""
     if not by_counts_alone(forecast.fit.stock):
         return control.n_min_of_draws(forecast.herd[None])
@@ -101,7 +101,7 @@ def _least_herd(forecast: Forecast) -> np.ndarray:
 
 def pbr(forecast: Forecast, pup_share: float | None = None) -> PBR:
     """PBR = 0.5 R_max f N_min, with N_min the last total's log-normal 20th percentile."""
-    aim, future, least = forecast.objective, forecast.long_future, _least_herd(forecast)
+    aim, future, least = forecast.objective, forecast.long_future, least_herd(forecast)
     removals = control.pbr(least, aim)
     landed = control.left_for_quota(removals, future, aim, pup_share).item()
     source = future.quota.source

@@ -10,11 +10,11 @@ import numpy as np
 from harpbayes.advice import control
 from harpbayes.advice.reference import Reference, as_judged, equilibrium_or_n_max, interval
 from harpbayes.future.future import Future, draw_future
-from harpbayes.future.mixture import MixedFuture, Mixture, gather
+from harpbayes.future.mixture import MixedFuture, gather
 from harpbayes.inference.options import new_seed
 from harpbayes.plans.objective import Objective
 from harpbayes.plans.plans import Plans
-from harpbayes.posterior.posterior import Posterior
+from harpbayes.posterior.posterior import Posterior, labelled
 from harpbayes.posterior.vital_rates import generation_time
 from harpbayes.presentation import display
 
@@ -70,21 +70,16 @@ class Forecast:
 
     @cached_property
     def members(self) -> dict[str, "Forecast"]:
-        """An ensemble's members under the same plans; none for one model's fit."""
-        fits = self.fit.members if isinstance(self.fit, Mixture) else {}
-        return {name: replace(self, fit=fit) for name, fit in fits.items()}
+        """Each model's own fit under the same plans."""
+        return {name: replace(self, fit=fit) for name, fit in self.fit.members.items()}
 
     @property
     def models(self) -> dict[str, "Forecast"]:
-        """The models that the draws come from."""
-        if isinstance(self.fit, Mixture):
-            return {name: self.members[name] for name in self.fit.sources}
-        return {self.fit.model.name: self}
+        """The members that have draws here."""
+        return {name: self.members[name] for name in self.fit.sources}
 
     def by_draw(self, of_one_model: Callable[["Forecast"], np.ndarray]) -> np.ndarray:
         """A quantity [..., draw], with each draw's taken from its own model."""
-        if not isinstance(self.fit, Mixture):
-            return of_one_model(self)
         sources = self.fit.sources
         parts = [of_one_model(self.members[name])[..., own] for name, (_, own) in sources.items()]
         return gather(parts, [places for places, _ in sources.values()])
@@ -99,7 +94,7 @@ class Forecast:
         return kept[key]
 
     def _draw(self, years: int) -> Future | MixedFuture:
-        if not isinstance(self.fit, Mixture):
+        if not self.fit.is_ensemble:
             return draw_future(self.fit, self.plans.assumptions, years, self.seed)
         sources = self.fit.sources
         futures: list = [self.members[n].ahead(years).take(own) for n, (_, own) in sources.items()]
@@ -156,12 +151,10 @@ class Forecast:
         if self.objective.reference == "n_max":
             reason = "The reference abundance is N_max, the largest fitted total"
             return Reference(used, None, f"{reason}: {interval(self.largest)}.")
-        found = {name: one._own_reference() for name, one in self.models.items()}
-        fell_back = any(each.fell_back for each in found.values())
+        own = {name: one._own_reference() for name, one in self.models.items()}
+        fell_back = any(each.fell_back for each in own.values())
         equilibrium = None if fell_back else self.by_draw(lambda one: one._own_reference().used)
-        reasons = [
-            f"{n}: {each.reason}" if self.members else each.reason for n, each in found.items()
-        ]
+        reasons = [labelled(self.fit, name, each.reason) for name, each in own.items()]
         return Reference(used, equilibrium, "\n".join(reasons), fell_back)
 
     def _own_reference(self) -> Reference:

@@ -218,6 +218,7 @@ class Projection(display.Shown):
         return ax
 
     def describe(self) -> list[str | pd.DataFrame]:
+        """The sentences and tables that are printed."""
         years, fit = self.draws["year"].values, self.forecast.fit
         shown = ["year", "mean", "lower", "upper", "L20", "pups", "catch", "p_N70", "p_N30"]
         return [

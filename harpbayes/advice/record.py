@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from harpbayes.future.mixture import Mixture
 from harpbayes.posterior import results
 from harpbayes.posterior.posterior import Posterior
 
@@ -26,9 +25,9 @@ def predicts(fit: Posterior) -> bool | None:
 
 def doubt(fit: Posterior) -> str:
     """What must stand beside a catch or a probability from this fit, if anything."""
-    members = {n: fit.members[n] for n in fit.sources} if isinstance(fit, Mixture) else {"": fit}
+    members = {name: fit.members[name] for name in fit.sources}
     failed = [name for name, member in members.items() if predicts(member) is False]
-    if failed and isinstance(fit, Mixture):
+    if failed and fit.is_ensemble:
         draws = {name: len(places) for name, (places, _) in fit.sources.items()}
         share = sum(draws[name] for name in failed) / sum(draws.values())
         verb = "fails to predict its" if len(failed) == 1 else "fail to predict their"

@@ -1,6 +1,5 @@
 """The control rule of the Atlantic Seal Management Strategy, applied to one fit."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from harpbayes.advice import control, data_poor, tac
 from harpbayes.advice.chance import Chance, chance
 from harpbayes.advice.control import LEVELS
+from harpbayes.advice.decision import decision
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.tac import TAC
 from harpbayes.base.errors import InputError
@@ -31,21 +31,11 @@ def advice_year(stock: Stock, year: int | None) -> int:
     return first if year is None else year
 
 
-def ruling(
-    forecast: Forecast,
-    year: int | None = None,
-    pup_share: float | None = None,
-    *,
-    near: float | None = None,
-) -> Ruling:
+def ruling(forecast: Forecast, year: int | None = None, *, near: float | None = None) -> Ruling:
     """The rule's numbers alone. `near` is a like case's catch, which shortens the search."""
-    stock, closed = forecast.fit.stock, forecast.zone == control.CRITICAL
+    stock, decided = forecast.fit.stock, decision(forecast, near=near)
     rich, _ = data_poor.data_status(stock, advice_year(stock, year))
-    by_model = math.nan if closed else tac.rule_catch(forecast, pup_share, near=near)
-    by_pbr = data_poor.pbr(forecast, pup_share).landed
-    found = control.smaller_of(np.array(forecast.zone), np.array(by_model), np.array(by_pbr), rich)
-    by_counts = data_poor.by_counts_alone(stock) and not closed
-    return Ruling(float(found.tac), float(found.pbr if by_counts else found.advised))
+    return Ruling(decided.if_rich.item(), (decided.if_rich if rich else decided.if_poor).item())
 
 
 def by_zone(forecast: Forecast) -> tuple[str, dict[str, Chance], TAC | None]:

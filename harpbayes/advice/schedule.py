@@ -73,6 +73,7 @@ class Schedule(display.Shown):
         return ax
 
     def describe(self) -> list[str | pd.DataFrame]:
+        """The sentences and tables that are printed."""
         change = self.table()["population_change"]
         return [
             *(self.faults or ["The schedule keeps to the total and to the transfer limit."]),

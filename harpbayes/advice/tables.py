@@ -11,6 +11,7 @@ from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.projection import Risks
 from harpbayes.base.errors import InputError
 from harpbayes.plans.plans import Plan
+from harpbayes.stock import Stock
 
 PUP_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
 AS_ASSUMED, REGIME_ENDS = "as assumed", "the recent regime ends"
@@ -31,11 +32,10 @@ def zone_aim(forecast: Forecast) -> tac.Aim:
     return tac.recovering(forecast) if recovering else tac.staying(forecast)
 
 
-def recent_catch(forecast: Forecast) -> float:
-    """The mean landed catch of the hunt under quota, in the stock's recent years."""
-    stock = forecast.fit.stock
+def recent_catch(stock: Stock, years: int) -> float:
+    """The mean landed catch of the hunt under quota, in the stock's last so many years."""
     rows = stock.removals[stock.removals["source"] == stock.quota_source]
-    recent = rows.tail(forecast.plans.assumptions.recent_years)
+    recent = rows.tail(years)
     return float((recent["pups"] + recent["older"]).mean())
 
 
@@ -91,8 +91,9 @@ def choices(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
 def risk_curve(forecast: Forecast, advised: float) -> pd.DataFrame:
     """For constant catches: the chances of missing the objective, and of falling below N30."""
     aim, herd = zone_aim(forecast), float(np.median(forecast.herd))
-    top = max(2 * advised, 1.5 * recent_catch(forecast), 0.03 * herd)
-    catches = {float(control.three_digits(np.array(top * share))) for share in _CURVE} | {advised}
+    usual = recent_catch(forecast.fit.stock, forecast.plans.assumptions.recent_years)
+    top = max(2 * advised, 1.5 * usual, 0.03 * herd)
+    catches = {float(control.three_digits(top * share)) for share in _CURVE} | {advised}
 
     def row(catch: float) -> dict[str, Any]:
         risks = Risks.of(Plan.constant(catch), forecast)

@@ -11,6 +11,7 @@ import pandas as pd
 from harpbayes.advice import control, record
 from harpbayes.advice.chance import Chance, chance, of_all
 from harpbayes.advice.control import LEVELS, Ahead
+from harpbayes.advice.decision import decision
 from harpbayes.advice.forecast import Forecast
 from harpbayes.base.errors import InputError
 from harpbayes.plans.objective import Objective
@@ -52,6 +53,7 @@ class TAC(display.Shown):
         return int(self.catch)
 
     def describe(self) -> list[str | pd.DataFrame]:
+        """The sentences and tables that are printed."""
         if not self.attainable:
             text = (
                 f"Even with no catch the objective is missed: it needs {self.objective}, and "
@@ -191,26 +193,6 @@ class _Trials:
         )
 
 
-def rule_catch(
-    forecast: Forecast, pup_share: float | None = None, *, near: float | None = None
-) -> float:
-    """The largest catch that meets either zone's objective, or NaN. `near` shortens the search."""
-
-    def search() -> float:
-        found = control.model_catch(
-            forecast.long_future,
-            forecast.reference.used[None],
-            forecast.objective,
-            forecast.recovery_years,
-            unit=forecast.unit,
-            pup_share=pup_share,
-            guess=None if near is None else np.array([near]),
-        )
-        return found.item()
-
-    return forecast.remembered(("rule's catch", pup_share), search)
-
-
 def by_the_rule(
     forecast: Forecast, pup_share: float | None = None, *, near: float | None = None
 ) -> TAC | None:
@@ -218,12 +200,12 @@ def by_the_rule(
 
     def work() -> TAC:
         trials = _Trials(forecast, forecast.long_future, pup_share)
-        found = rule_catch(forecast, pup_share, near=near)
+        catch = decision(forecast, pup_share, near=near).by_model.item()
         own, other = staying(forecast), recovering(forecast)
         if forecast.zone != control.HEALTHY:
             own, other = other, own
-        meets_own = math.isnan(found) or own.slack(trials.run(found)[0]) >= 0
-        return trials.described(found, own if meets_own else other)
+        meets_own = math.isnan(catch) or own.slack(trials.run(catch)[0]) >= 0
+        return trials.described(catch, own if meets_own else other)
 
     if forecast.zone == control.CRITICAL:
         return None

@@ -1,6 +1,7 @@
 """The projections and advice that one model's fit and an ensemble both give."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,7 +11,6 @@ from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.projection import Projection, project
 from harpbayes.assessment.options import plans_options
 from harpbayes.base.files import PathLike
-from harpbayes.future.mixture import Mixture
 from harpbayes.plans.plans import Plan, PlansLike, plans_for
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.stock import StockLike, load_stock
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from harpbayes.checks import Check
 
 
-class Advising(Posterior):
-    """Draws from which advice follows. All of it shares common random numbers."""
+class Assessment(Posterior):
+    """What Fit and Ensemble share. All the advice from one of them has common random numbers."""
 
     def _forecast(self, plans: PlansLike | None, seed: int | None, changes: dict) -> Forecast:
         return Forecast.of(self, plans_for(self.stock, plans, **changes), seed)
@@ -273,8 +273,21 @@ class Advising(Posterior):
         forecast = self._forecast(plans, seed, changes)
         return triggers.review(forecast, load_stock(newer), year, unusual_deaths)
 
+    def _checks_by_member(self, plans: PlansLike | None) -> "dict[str, dict[str, Check]]":
+        from harpbayes import checks
+
+        chosen, by_member = plans_for(self.stock, plans), {}
+        for name, member in self.members.items():
+            forecast = Forecast.of(member, chosen, None)
+            by_member[name] = forecast.remembered("checks", partial(checks.quick, member, chosen))
+            record.record(member, by_member[name])
+        return by_member
+
     def check(self, plans: PlansLike | None = None) -> "dict[str, Check]":
         """Run the checks that every assessment gets. Slower ones are in `harpbayes.checks`.
+
+        In an ensemble, each check has the worst verdict among the members that have weight, and
+        its table has a `model` column.
 
         Parameters
         ----------
@@ -286,12 +299,9 @@ class Advising(Posterior):
         dict of Check
             By name. Each has a `verdict`, a `sentence`, a `table` and a `plot()`.
         """
-        from harpbayes import checks
+        from harpbayes.report.checked import Checked
 
-        forecast = self._forecast(plans, None, {})
-        found = forecast.remembered("checks", lambda: checks.quick(self, forecast.plans))
-        record.record(self, found)
-        return dict(found)
+        return Checked(self, self._checks_by_member(plans)).checks
 
     def report(
         self,
@@ -312,14 +322,13 @@ class Advising(Posterior):
             Checks to show beside the usual ones.
         """
         from harpbayes.report import page
+        from harpbayes.report.checked import Checked
         from harpbayes.report.contents import Contents
 
-        found = self.check(plans) | {check.name: check for check in checks}
-        members: Any = self.members if isinstance(self, Mixture) else {}
-        by_member = {name: member.check(plans) for name, member in members.items()}
-        if not members:
-            record.record(self, found)
-        page.write(Contents(self.advise(plans), found, by_member), path)
+        further = {check.name: check for check in checks}
+        checked = Checked(self, self._checks_by_member(plans), further)
+        record.record(self, checked.own)
+        page.write(Contents(self.advise(plans), checked), path)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the total by year, against the reference levels of the stock's own plans.

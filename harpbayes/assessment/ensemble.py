@@ -4,25 +4,22 @@ import json
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from harpbayes.assessment.advising import Assessment
 from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.future.mixture import Mixture, gather
-from harpbayes.plans.plans import PlansLike, plans_for
-from harpbayes.posterior.posterior import SAMPLE, flat
-from harpbayes.posterior.storage import in_double_precision, netcdf
+from harpbayes.future.mixture import gather
+from harpbayes.posterior.posterior import SAMPLE, flat, last_total
+from harpbayes.posterior.storage import in_double_precision
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
-
-if TYPE_CHECKING:
-    from harpbayes.checks import Check
 
 
 def _draws(fit: Fit) -> int:
@@ -91,21 +88,9 @@ def _notes(stock: Stock, members: Mapping[str, Fit], table: pd.DataFrame) -> lis
     return [*notes, "THE FIT HAS NOT CONVERGED: no member with any weight has. Do not use it."]
 
 
-def _gather_results(ensemble: "Ensemble") -> None:
-    """Bring into the ensemble's tree what its members' checks have since found."""
-    trees = ensemble.tree.children["members"].children
-    for name, group in json.loads(ensemble.tree.attrs["members"]).items():
-        trees[group].attrs.update(ensemble.members[name].tree.attrs)
-
-
-def as_file(fit: Fit) -> bytes:
-    """What `save` writes."""
-    if isinstance(fit, Ensemble):
-        _gather_results(fit)
-    return netcdf(fit.tree)
-
-
-class Ensemble(Fit, Mixture):
+# Programs may test either kind of result with isinstance(result, Fit).
+@Fit.register
+class Ensemble(Assessment):
     """A weighted mixture of several models' fits, which projects and advises like a Fit.
 
     Make one by giving `fit` a list of models. Each draw keeps its own model's dynamics and
@@ -161,6 +146,21 @@ class Ensemble(Fit, Mixture):
         groups, trees = json.loads(self.tree.attrs["members"]), self.tree.children["members"]
         return {name: Fit.from_tree(trees.children[group].copy()) for name, group in groups.items()}
 
+    @cached_property
+    def sources(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each member that has draws here: their places, and which of its own they are."""
+        member, draw = (self.group("mixture")[n].values.ravel() for n in ("member", "own_draw"))
+        return {
+            name: (np.flatnonzero(member == index), draw[member == index])
+            for index, name in enumerate(self.members)
+            if (member == index).any()
+        }
+
+    @property
+    def name(self) -> str:
+        """It is "ensemble", whatever the members are called."""
+        return "ensemble"
+
     @property
     def weights(self) -> pd.DataFrame:
         """A row for each member: its weight with a 95% interval, and its total log score."""
@@ -202,44 +202,36 @@ class Ensemble(Fit, Mixture):
         ]
         return pd.concat(tables, ignore_index=True)
 
-    def check(self, plans: PlansLike | None = None) -> "dict[str, Check]":
-        """Run each member's checks, and give each check the worst verdict of those with weight.
-
-        Parameters
-        ----------
-        plans : str, path or Plans, optional
-            Those whose TAC is tested for its sensitivity to the priors.
-
-        Returns
-        -------
-        dict of Check
-            By name. Each table has a `model` column.
-        """
-        from harpbayes.report.trust import combined
-
-        plans = plans_for(self.stock, plans)
-        return combined(self, {name: fit.check(plans) for name, fit in self.members.items()})
-
-    def save(self, path: PathLike) -> None:
-        """Write one netCDF file, with each member as a group under `members`.
-
-        Parameters
-        ----------
-        path : str or path
-            What was there stays whole unless the write succeeds.
-        """
-        _gather_results(self)
-        super().save(path)
+    def as_file(self) -> bytes:
+        """Each member is a group under `members`, with what its checks have since found."""
+        trees = self.tree.children["members"].children
+        for name, group in json.loads(self.tree.attrs["members"]).items():
+            trees[group].attrs.update(self.members[name].tree.attrs)
+        return super().as_file()
 
     def describe(self) -> list[str | pd.DataFrame]:
         """The sentences and tables that are printed."""
-        total = self.population().iloc[-1]
         seals = [fit.population()["median"].iloc[-1] for fit in self.members.values()]
         return [
             f"{self.stock.name}, {display.years(self.years)}, under an ensemble of "
             f"{len(self.members)} models, seed {self.seed}. {self.run['weighing']}",
             *self.run["notes"],
             self.weights.assign(**{f"seals in {self.years[-1]}": seals}),
-            f"Seals in {self.years[-1]}: {display.number(total['median'])} "
-            f"(95% interval {display.number(total['lower'])} to {display.number(total['upper'])}).",
+            last_total(self),
         ]
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Read a saved fit or ensemble whole, leaving the file free to be written again.
+
+    Parameters
+    ----------
+    path : str or path
+        A fit.nc, or the folder of results that holds one.
+
+    Returns
+    -------
+    Fit
+        An Ensemble if that is what was saved.
+    """
+    return cast(Fit, Ensemble.load(path))

@@ -1,14 +1,13 @@
-"""`fit` and `load_fit`."""
+"""`fit`."""
 
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from harpbayes.assessment.ensemble import Ensemble
 from harpbayes.assessment.members import Models, choose, sample_all
 from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import WeightsLike, checked
 from harpbayes.base.errors import ConvergenceWarning, InputError
-from harpbayes.base.files import PathLike
 from harpbayes.base.progress import say
 from harpbayes.base.studies import Study
 from harpbayes.inference.options import Options, check_size, new_seed
@@ -128,20 +127,4 @@ def fit(
     if failed := [name for name, member in members.items() if not member.converged]:
         message = f"{', '.join(failed)}: not converged. {ensemble.run['notes'][-1]}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return ensemble
-
-
-def load_fit(path: PathLike) -> Fit:
-    """Read a saved fit or ensemble whole, leaving the file free to be written again.
-
-    Parameters
-    ----------
-    path : str or path
-        A fit.nc.
-
-    Returns
-    -------
-    Fit
-        An Ensemble if that is what was saved.
-    """
-    return Ensemble.load(path)
+    return cast(Fit, ensemble)

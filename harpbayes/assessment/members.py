@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from harpbayes.advice import record
-from harpbayes.assessment.ensemble import Ensemble, as_file, check_member
+from harpbayes.assessment.ensemble import check_member, load_fit
 from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import scores
 from harpbayes.base.errors import InputError
@@ -31,13 +31,13 @@ def saved_fit(member: Any) -> Fit | None:
     if isinstance(member, ModelSpec):
         return None
     if str(member).endswith(".nc"):
-        return Ensemble.load(member)
+        return load_fit(member)
     if not Path(member, "fit.nc").is_file():
         return None
     try:
         spec.load_model(member)  # A shipped model wins over a folder of results with its name.
     except InputError:
-        return Ensemble.load(Path(member, "fit.nc"))
+        return load_fit(member)
     return None
 
 
@@ -54,10 +54,11 @@ def _listed(models: Models) -> list[tuple[str | None, Member]]:
         raise InputError("model: the list is empty. Name at least one model or saved fit.")
     listed: list[tuple[str | None, Member]] = []
     for name, member in pairs:
-        saved = saved_fit(member)
-        listed += (
-            saved.members.items() if isinstance(saved, Ensemble) else [(name, saved or member)]
-        )
+        if (saved := saved_fit(member)) is None:
+            listed.append((name, member))
+        else:
+            given = None if saved.is_ensemble else name
+            listed += [(given or own_name, fit) for own_name, fit in saved.members.items()]
     return listed
 
 
@@ -71,7 +72,7 @@ def choose(
     chosen: dict[str, ModelSpec | Fit] = {}
     for given, member in listed or _listed(stock.default_models or spec.DEFAULT):
         found = member if isinstance(member, Fit) else spec.model_for(stock, member)
-        name = base = given or (found.model if isinstance(found, Fit) else found).name
+        name = base = given or found.name
         if isinstance(found, Fit):
             check_member(stock, name, found.stock)
         elif any(found == other for other in chosen.values()):
@@ -109,7 +110,7 @@ def _sample(stock: dict, warnings: list[str], model: dict, options: dict) -> str
     # Whatever fails here is tried again when the ensemble is checked, and is reported then.
     with contextlib.suppress(Exception):
         _refit_quickly(made)
-    return base64.b64encode(as_file(made)).decode()
+    return base64.b64encode(made.as_file()).decode()
 
 
 def _received(text: str) -> Fit:

@@ -2,16 +2,17 @@
 
 import contextlib
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from harpbayes import checks
 from harpbayes.advice import record, rule
-from harpbayes.assessment import Ensemble, Fit
+from harpbayes.assessment import Fit
 from harpbayes.assessment.members import saved_fit
-from harpbayes.base.errors import InputError
+from harpbayes.base.errors import ConvergenceWarning, InputError
 from harpbayes.cli.common import given
 from harpbayes.cli.parser import FUTURE
 from harpbayes.future.future import check_parts
@@ -19,11 +20,10 @@ from harpbayes.future.hunts import future_hunts
 from harpbayes.model import ModelLike, ModelSpec, spec
 from harpbayes.model.inputs import Inputs
 from harpbayes.plans.plans import Plans, plans_for
+from harpbayes.posterior.posterior import labelled
 from harpbayes.presentation import display
-from harpbayes.report import trust
+from harpbayes.report.checked import Checked
 from harpbayes.stock import Stock
-
-type Checks = dict[str, checks.Check]
 
 
 def _check_period(period: tuple[int, ...] | str | None, stock: Stock) -> None:
@@ -68,8 +68,7 @@ def rivals(arguments: Namespace, stock: Stock) -> dict[str, Fit | ModelSpec]:
             model = Inputs(stock, spec.model_for(stock, name)).spec
             others = {model.name: model}
         else:
-            fits = saved.members if isinstance(saved, Ensemble) else {saved.model.name: saved}
-            others = {f"{label}, {fit.stock.name}": fit for label, fit in fits.items()}
+            others = {f"{label}, {fit.stock.name}": fit for label, fit in saved.members.items()}
         for label, other in others.items():
             found[f"{label} ({len(found) + 1})" if label in found else label] = other
     return found
@@ -82,51 +81,62 @@ class Steps:
     failures: list[str] = field(default_factory=list)
 
     @contextlib.contextmanager
-    def attempt(self, what: str) -> Iterator[None]:
+    def attempt(self, what: str) -> Iterator[list[str]]:
+        """Gives a list, which afterwards holds the step's failure if it had one."""
+        failure: list[str] = []
         try:
-            yield
+            yield failure
         except Exception as error:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            self.failures.append(f"{what} could not be made: {cause}")
+            failure.append(f"{what} could not be made: {cause}")
+            self.failures += failure
             print(f"error: {display.printable(self.failures[-1])}", file=sys.stderr)
 
 
-def _of_one_model(
-    arguments: Namespace, fit: Fit, plans: Plans, others: Mapping, steps: Steps
-) -> Checks:
-    found: Checks = {}
-    with steps.attempt("The checks"):
-        found = fit.check(plans)
-    asked, study = arguments.check, study_of(arguments)
-    if not fit.converged:
-        return found
-    if "loo" in asked:
-        with steps.attempt("The leave-one-out check"):
-            found["loo"] = checks.loo(fit, study)
-            # This finds the refits done.
-            found["loo_pit"] = checks.loo_pit(fit, replace(study, progress=False))
-    if "retrospective" in asked:
-        with steps.attempt("The retrospective check"):
-            found["retrospective"] = checks.retrospective(fit, study)
-    if "hindcast" in asked:
-        with steps.attempt("The hindcast check"):
-            found["hindcast"] = checks.hindcast(fit, study)
-    if "comparison" in asked or others:
-        with steps.attempt("The comparison"):
-            usual = checks.variants(fit) if "comparison" in asked else {}
-            found["comparison"] = checks.compare(fit, usual | dict(others), study, plans=plans)
-    record.record(fit, found)
-    return found
+def _studies(
+    arguments: Namespace, fit: Fit, plans: Plans, others: Mapping
+) -> dict[str, Callable[[], list[checks.Check]]]:
+    """The slower checks that were asked for, each ready to run."""
+    study, asked = study_of(arguments), {*arguments.check, *(["comparison"] if others else [])}
+
+    def comparison() -> list[checks.Check]:
+        usual = checks.variants(fit) if "comparison" in arguments.check else {}
+        return [checks.compare(fit, usual | dict(others), study, plans=plans)]
+
+    every: dict[str, Callable[[], list[checks.Check]]] = {
+        # The second finds the refits done.
+        "loo": lambda: [
+            checks.loo(fit, study),
+            checks.loo_pit(fit, replace(study, progress=False)),
+        ],
+        "retrospective": lambda: [checks.retrospective(fit, study)],
+        "hindcast": lambda: [checks.hindcast(fit, study)],
+        "comparison": comparison,
+    }
+    return {name: run for name, run in every.items() if name in asked}
 
 
 def run_checks(
     arguments: Namespace, fit: Fit, plans: Plans, others: Mapping, steps: Steps
-) -> tuple[Checks, dict[str, Checks]]:
-    """The fit's checks, and for an ensemble each member's too."""
-    if not isinstance(fit, Ensemble):
-        return _of_one_model(arguments, fit, plans, others, steps), {}
-    by_member = {
-        name: _of_one_model(arguments, member, plans, others, steps)
-        for name, member in fit.members.items()
-    }
-    return trust.combined(fit, by_member), by_member
+) -> Checked:
+    """Each member's usual checks, and those that were asked for or why they were not made."""
+    by_member: dict[str, dict[str, checks.Check]] = {name: {} for name in fit.members}
+    reasons: dict[str, dict[str, str]] = {name: {} for name in fit.members}
+    for name, member in fit.members.items():
+        with steps.attempt(labelled(fit, name, "The checks")):
+            by_member[name] |= member.check(plans)
+        for asked, run in _studies(arguments, member, plans, others).items():
+            what = f"The {asked.replace('loo', 'leave-one-out')} check"
+            if not member.converged:
+                reasons[name][asked] = (
+                    f"{what} was skipped, as the fit has not converged and its refits would have "
+                    "nothing sound to be compared with. Fit again with more --draws and --tune."
+                )
+                warnings.warn(labelled(fit, name, reasons[name][asked]), ConvergenceWarning, 1)
+                continue
+            with steps.attempt(what) as failure:
+                by_member[name] |= {check.name: check for check in run()}
+            if failure:
+                reasons[name][asked] = failure[0]
+        record.record(member, by_member[name])
+    return Checked(fit, by_member, reasons=reasons)

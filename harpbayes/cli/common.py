@@ -13,6 +13,7 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import probe
+from harpbayes.base.settings import suggest
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, load_stock
 
@@ -61,10 +62,15 @@ def stock_of(arguments: Namespace) -> Stock:
     return stock
 
 
-def fit_at(path: str) -> "Fit":
+def fit_at(path: str, member: str | None = None) -> "Fit":
+    """A saved fit, or the member of it that --member names."""
     from harpbayes.assessment import load_fit
 
-    return load_fit(Path(path, "fit.nc") if Path(path).is_dir() else path)
+    saved = load_fit(path)
+    if member is not None and member not in saved.members:
+        cure = suggest(member, saved.members)
+        raise InputError(f"--member {member}: {path} has no such model. {cure}")
+    return saved if member is None else saved.members[member]
 
 
 def check_writable(folder: str) -> None:

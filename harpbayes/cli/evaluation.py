@@ -6,21 +6,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from harpbayes import evaluation
-from harpbayes.assessment import Ensemble, Fit
 from harpbayes.base.errors import InputError
-from harpbayes.base.settings import suggest
 from harpbayes.cli.checking import study_of
 from harpbayes.cli.common import check_writable, finish, fit_at, given, say
-
-
-def _truth(path: str, name: str | None) -> Fit:
-    saved = fit_at(path)
-    if name is None:
-        return saved
-    members = saved.members if isinstance(saved, Ensemble) else {saved.model.name: saved}
-    if name not in members:
-        raise InputError(f"--member {name}: {path} has no such model. {suggest(name, members)}")
-    return members[name]
 
 
 def evaluate(arguments: Namespace) -> int:
@@ -30,7 +18,7 @@ def evaluate(arguments: Namespace) -> int:
             f"{arguments.out}: this holds a fit, whose summary and report would be replaced. Give "
             "--out another folder."
         )
-    fits = [_truth(path, arguments.member) for path in arguments.fits]
+    fits = [fit_at(path, arguments.member) for path in arguments.fits]
     study = study_of(arguments, "loop")
     flags = ("strategies", "replicates", "years", "seed", "plans", "verify")
     found = evaluation.evaluate(fits, study=study, **given(arguments, flags))

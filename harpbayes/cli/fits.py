@@ -5,7 +5,7 @@ import re
 import shutil
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,14 +15,13 @@ from harpbayes.advice import rule
 from harpbayes.advice.schedule import Schedule
 from harpbayes.advice.tac import check_horizon
 from harpbayes.advice.triggers import Triggers
-from harpbayes.assessment import Ensemble, Fit
-from harpbayes.assessment.ensemble import as_file
+from harpbayes.assessment import Fit
 from harpbayes.assessment.members import choose
 from harpbayes.base import cores, progress
-from harpbayes.base.errors import DataWarning, InputError
+from harpbayes.base.errors import DataWarning
 from harpbayes.base.files import atomic
-from harpbayes.base.settings import suggest
-from harpbayes.cli.checking import Checks, Steps, plans_of, rivals, run_checks, study_of
+from harpbayes.checks import Check
+from harpbayes.cli.checking import Steps, plans_of, rivals, run_checks, study_of
 from harpbayes.cli.common import check_writable, finish, fit_at, given, line_width, say, stock_of
 from harpbayes.cli.parser import SAMPLER
 from harpbayes.inference.options import new_seed
@@ -30,6 +29,7 @@ from harpbayes.plans.plans import Plan, Plans
 from harpbayes.posterior.posterior import by_year
 from harpbayes.presentation import display
 from harpbayes.report import page, trust
+from harpbayes.report.checked import Checked
 from harpbayes.report.contents import Contents
 from harpbayes.report.outputs import Outputs
 
@@ -48,19 +48,19 @@ class _Run:
     outputs: Outputs = field(default_factory=Outputs)
     steps: Steps = field(default_factory=Steps)
 
-    def check(self) -> tuple[Checks, dict[str, Checks]]:
+    def check(self) -> Checked:
         progress.say("Checking the fit", not self.arguments.quiet)
         with self.steps.attempt("The summary of the fit"):
             self.outputs.add_fit(self.fit)
-        found = run_checks(self.arguments, self.fit, self.plans, self.rivals, self.steps)
-        self.outputs.add_checks(*found)
-        return found
+        checked = run_checks(self.arguments, self.fit, self.plans, self.rivals, self.steps)
+        self.outputs.add_checked(checked)
+        return checked
 
     def finish(self) -> int:
         if self.steps.failures:
             self.outputs.summary["errors"] = self.steps.failures
         status = finish(self.outputs, self.arguments.out, self.fit)
-        if "fit.nc" in self.outputs.files and isinstance(self.fit, Ensemble):
+        if "fit.nc" in self.outputs.files and self.fit.is_ensemble:
             # The members that were kept for a resumed run are now in fit.nc.
             kept = Path(study_of(self.arguments, "members").folder or "")
             shutil.rmtree(kept, ignore_errors=True)
@@ -117,17 +117,8 @@ def _fitted(arguments: Namespace, *, advising: bool) -> _Run:
 
 def _saved(arguments: Namespace) -> _Run:
     check_writable(arguments.out)
-    saved = fit_at(arguments.fit)
-    members = saved.members if isinstance(saved, Ensemble) else {saved.model.name: saved}
-    if arguments.member is not None:
-        if arguments.member not in members:
-            raise InputError(
-                f"--member {arguments.member}: {arguments.fit} has no such model. "
-                f"{suggest(arguments.member, members)}"
-            )
-        saved = members[arguments.member]
-        members = {arguments.member: saved}
-    plans = plans_of(arguments, saved.stock, *(member.model for member in members.values()))
+    saved = fit_at(arguments.fit, arguments.member)
+    plans = plans_of(arguments, saved.stock, *(member.model for member in saved.members.values()))
     others = rivals(arguments, saved.stock) if "against" in arguments else {}
     run = _Run(arguments, saved, plans, others)
     run.outputs.add_origin(saved)
@@ -143,18 +134,14 @@ def _stock_words(arguments: Namespace) -> str | None:
 
 
 def _write_up(
-    run: _Run,
-    found: Checks,
-    by_member: dict[str, Checks],
-    schedule: Schedule | None,
-    triggers: Triggers | None,
+    run: _Run, checked: Checked, schedule: Schedule | None, triggers: Triggers | None
 ) -> Contents | None:
     """Add the advice and the report to the outputs, as far as they can be made."""
     arguments, outputs, contents = run.arguments, run.outputs, None
     with run.steps.attempt("The advice"):
         advice = run.fit.advise(run.plans, year=arguments.year, seed=arguments.seed)
         outputs.add_advice(advice)
-        contents = Contents(advice, found, by_member, schedule, triggers, _stock_words(arguments))
+        contents = Contents(advice, checked, schedule, triggers, _stock_words(arguments))
     if contents is not None:
         with run.steps.attempt("The report"):
             if contents.tac_table is not None:
@@ -169,12 +156,12 @@ def _write_up(
 
 def _packed(fit: Fit) -> bytes | None:
     with contextlib.suppress(Exception):  # `save` will then try again, and say what is wrong
-        return as_file(fit)
+        return fit.as_file()
     return None
 
 
 def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | None = None) -> int:
-    steps: list[Callable] = [partial(_write_up, run, *run.check(), schedule, triggers)]
+    steps: list[Callable] = [partial(_write_up, run, run.check(), schedule, triggers)]
     progress.say("Writing the advice and the report", not run.arguments.quiet)
     if "fit.nc" in run.outputs.files:
         steps.append(partial(_packed, run.fit))
@@ -192,7 +179,7 @@ def _report(run: _Run, schedule: Schedule | None = None, triggers: Triggers | No
     return run.finish()
 
 
-def _say_checks(found: Checks, *, every: bool = False) -> None:
+def _say_checks(found: Mapping[str, Check], *, every: bool = False) -> None:
     passed = [name for name, check in found.items() if check.verdict == "pass"]
     say("", f"Checks: {len(passed)} of {len(found)} pass.")
     for name, check in found.items():
@@ -206,13 +193,11 @@ def assess(arguments: Namespace) -> int:
 
 def fit(arguments: Namespace) -> int:
     run = _fitted(arguments, advising=False)
-    found, _ = run.check()
+    found = run.check().checks
     with run.steps.attempt("The summary"), contextlib.suppress(BrokenPipeError):
         say(run.fit)
         _say_checks(found)
-        if not isinstance(run.fit, Ensemble) and (
-            ignored := trust.ignored_data(run.fit, _stock_words(arguments))
-        ):
+        if ignored := trust.ignored_data(run.fit, _stock_words(arguments)):
             say(ignored)
     return run.finish()
 
@@ -236,7 +221,7 @@ def advise(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     run = _saved(arguments)
-    _say_checks(run.check()[0], every=True)
+    _say_checks(run.check().checks, every=True)
     return run.finish()
 
 

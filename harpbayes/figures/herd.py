@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from harpbayes.advice.projection import draw_levels
-from harpbayes.future.mixture import Mixture
 from harpbayes.posterior import vital_rates
 from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import plotting
@@ -198,7 +197,9 @@ def counts(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def models(ensemble: Mixture, ax: "Axes | None" = None, *, quantity: str = "population") -> "Axes":
+def models(
+    ensemble: Posterior, ax: "Axes | None" = None, *, quantity: str = "population"
+) -> "Axes":
     """Draw each converged member of an ensemble by year.
 
     Parameters

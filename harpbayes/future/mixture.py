@@ -1,6 +1,6 @@
 """Several models' draws as one set, in which each draw keeps its own model's dynamics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,26 +11,6 @@ import pandas as pd
 from harpbayes.future.future import Future
 from harpbayes.future.hunts import FutureHunt
 from harpbayes.model.tables import fold
-from harpbayes.posterior.posterior import Posterior
-
-
-class Mixture(Posterior):
-    """A posterior each of whose draws is one of a member's, as its `mixture` group records."""
-
-    @property
-    def members(self) -> Mapping[str, Posterior]:
-        """Each member's own fit, by name."""
-        raise NotImplementedError
-
-    @cached_property
-    def sources(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each member that has draws here: their places, and which of its own they are."""
-        member, draw = (self.group("mixture")[n].values.ravel() for n in ("member", "own_draw"))
-        return {
-            name: (np.flatnonzero(member == index), draw[member == index])
-            for index, name in enumerate(self.members)
-            if (member == index).any()
-        }
 
 
 def gather(parts: Sequence[np.ndarray], places: Sequence[np.ndarray]) -> np.ndarray:

@@ -104,7 +104,29 @@ class Posterior(display.Shown):
         """The seed that repeats the fit."""
         return self.run["seed"]
 
+    @property
+    def name(self) -> str:
+        """The model's name, or "ensemble"."""
+        return self.model.name
+
+    @property
+    def members(self) -> Mapping[str, "Posterior"]:
+        """Each model's own fit, by name. One model's fit is its own only member."""
+        return {self.name: self}
+
+    @property
+    def sources(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each member that has draws here: their places, and which of its own they are."""
+        every = np.arange(len(self.values("population")))
+        return {self.name: (every, every)}
+
+    @property
+    def is_ensemble(self) -> bool:
+        """Whether the draws come from several models."""
+        return len(self.members) > 1
+
     def group(self, name: str) -> xr.Dataset:
+        """One of the tree's groups, such as "posterior" or "log_likelihood"."""
         return self.tree.children[name].to_dataset()
 
     @property
@@ -185,6 +207,10 @@ class Posterior(display.Shown):
         """
         return by_year(self.posterior["pups"])
 
+    def as_file(self) -> bytes:
+        """What `save` writes."""
+        return netcdf(self.tree)
+
     def save(self, path: PathLike) -> None:
         """Write one netCDF file. What was at `path` stays whole unless the write succeeds.
 
@@ -193,7 +219,7 @@ class Posterior(display.Shown):
         path : str or path
             Such as "fit.nc". A file of that name is replaced.
         """
-        contents = netcdf(self.tree)
+        contents = self.as_file()
         with atomic(path) as scratch:
             scratch.write_bytes(contents)
 
@@ -206,6 +232,8 @@ class Posterior(display.Shown):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """The fit in a file, or in the fit.nc of a folder of results."""
+        path = Path(path, "fit.nc") if Path(path).is_dir() else path
         if not Path(path).is_file():
             raise InputError(f"{path}: there is no such file. Give the fit.nc that a run wrote.")
         # Read first, so that a file that is locked or denied is not taken for a damaged one.
@@ -224,15 +252,28 @@ class Posterior(display.Shown):
         return loaded
 
     def describe(self) -> list[str | pd.DataFrame]:
-        sizes, total = self.posterior.sizes, self.population().iloc[-1]
+        """The sentences and tables that are printed."""
+        sizes = self.posterior.sizes
         return [
             f"{self.stock.name}, {display.years(self.years)}, under the {self.model.name} model: "
             f"{sizes['chain'] * sizes['draw']:,} draws by {self.run['method']}, seed {self.seed}.",
             *self.run["notes"],
             self.parameters(),
-            f"Seals in {self.years[-1]}: {display.number(total['median'])} "
-            f"(95% interval {display.number(total['lower'])} to {display.number(total['upper'])}).",
+            last_total(self),
         ]
+
+
+def labelled(fit: Posterior, member: str, text: str) -> str:
+    """Text about a member, which begins with its name if the fit has others."""
+    return f"{member}: {text}" if fit.is_ensemble else text
+
+
+def last_total(fit: Posterior) -> str:
+    """The herd in the last fitted year, in a sentence."""
+    median, lower, upper = map(
+        display.number, fit.population().iloc[-1][["median", "lower", "upper"]]
+    )
+    return f"Seals in {fit.years[-1]}: {median} (95% interval {lower} to {upper})."
 
 
 def _check_format(path: PathLike, number: Any) -> None:

@@ -35,7 +35,7 @@ def cells(table: pd.DataFrame) -> dict[str, Any]:
         **{n: display.readable(table[[n]], 4 if n == "catch" else 7)[n] for n in exact}
     )
     if "r_hat" in table:
-        text["r_hat"] = table["r_hat"].map("{:.3f}".format)
+        text["r_hat"] = table["r_hat"].map("{:.3f}".format, na_action="ignore").fillna("")
     heads = [
         f"P(above {name[2:5]}){name[5:].replace('_', ' ')}"
         if str(name).startswith("p_N")

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from harpbayes.checks import Check
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.report import trust
+from harpbayes.report.checked import Checked
 
 _SCHEDULE_YEARS = 3
 # A chance of reaching the Critical Zone that belongs beside the advice.
@@ -35,11 +36,10 @@ def seals(fit: Posterior) -> str:
 
 @dataclass(frozen=True)
 class Contents:
-    """`by_member` holds an ensemble's checks by model; `stock_words` is the stock as typed."""
+    """`stock_words` is the stock as it was typed."""
 
     advice: Advice
-    checks: Mapping[str, Check]
-    by_member: Mapping[str, Mapping[str, Check]] = field(default_factory=dict)
+    checked: Checked
     asked_schedule: Schedule | None = None
     triggers: Triggers | None = None
     stock_words: str | None = None
@@ -47,6 +47,14 @@ class Contents:
     @property
     def fit(self) -> Any:
         return self.advice.forecast.fit
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        return self.checked.checks
+
+    @property
+    def by_member(self) -> Mapping[str, Mapping[str, Check]]:
+        return self.checked.by_member
 
     @cached_property
     def tac_table(self) -> pd.DataFrame | None:
@@ -126,7 +134,7 @@ class Contents:
         """In a word or two, how a member predicted its surveys."""
         if record.predicts(self.fit.members[member]) is False:
             return "FAILS"
-        hindcast = self.by_member.get(member, {}).get("hindcast")
+        hindcast = self.by_member[member].get("hindcast")
         if hindcast is None:
             return "untested"
         missed = hindcast.table.query("observed < lower or observed > upper")["year"]
@@ -159,17 +167,7 @@ class Contents:
 
     @cached_property
     def limits(self) -> list[trust.Limit]:
-        by_model = {"": self.checks}
-        if self.by_member:
-            by_model = {name: self.by_member[name] for name in self.fit.sources}
-            by_model[""] = {check.name: check for check in self.own_checks}
-        return trust.limits(self.advice, by_model, self.stock_words)
-
-    @property
-    def own_checks(self) -> list[Check]:
-        """Those that were run on this fit itself, and not on its members."""
-        of_members = {name for checks in self.by_member.values() for name in checks}
-        return [check for name, check in self.checks.items() if name not in of_members]
+        return trust.limits(self.advice, self.checked, self.stock_words)
 
     def first_page(self, width: int = 100) -> list[str | pd.DataFrame]:
         """For the terminal: the advice, the herd, the models, and the chief limits to trust."""

@@ -15,10 +15,10 @@ from harpbayes.advice.triggers import Triggers
 from harpbayes.base.files import PathLike, staged, write_csv
 from harpbayes.base.version import __version__
 from harpbayes.checks import Check
-from harpbayes.future.mixture import Mixture
 from harpbayes.model.tables import fold
 from harpbayes.posterior import vital_rates
-from harpbayes.posterior.posterior import Posterior, flat
+from harpbayes.posterior.posterior import Posterior
+from harpbayes.report.checked import Checked
 
 # How an ensemble's sampling is summed up from its members'.
 _WORST: dict[str, Callable] = {
@@ -45,14 +45,16 @@ def keyed(table: pd.DataFrame) -> dict[Any, Any]:
     return table.set_index(table.columns[0]).to_dict("index")
 
 
-def _mean_numbers(fit: Posterior) -> np.ndarray:
-    return flat(fit.posterior["numbers"]).mean(axis=0, dtype=float)
-
-
-def _by_year_and_age(numbers: np.ndarray, years: np.ndarray) -> pd.DataFrame:
-    return (
-        pd.DataFrame(numbers, years).stack().rename_axis(["year", "age"]).reset_index(name="mean")
-    )
+def _numbers_at_age(fit: Posterior) -> pd.DataFrame:
+    """The mean by year and age. Members' ages are folded to the youngest of their plus groups."""
+    means = [
+        fit.members[name].values("numbers").mean(axis=0, dtype=float)[-len(fit.years) :]
+        for name in fit.sources
+    ]
+    oldest, draws = min(each.shape[1] for each in means) - 1, fit.sources.values()
+    mixed = np.average([fold(each, oldest) for each in means], 0, [len(own) for _, own in draws])
+    table = pd.DataFrame(mixed, fit.years).stack()
+    return table.rename_axis(["year", "age"]).reset_index(name="mean")
 
 
 def _sampling(fit: Posterior) -> dict[str, Any]:
@@ -70,8 +72,7 @@ class Outputs:
         self.tables[name], self.summary[name] = table, keyed(table)
 
     def add_origin(self, fit: Posterior) -> None:
-        model = "ensemble" if isinstance(fit, Mixture) else fit.model.name
-        self.summary |= {"stock": fit.stock.name, "model": model, "seed": fit.seed}
+        self.summary |= {"stock": fit.stock.name, "model": fit.name, "seed": fit.seed}
         self.summary["converged"] = fit.converged
 
     def member(self, name: str) -> dict[str, Any]:
@@ -84,10 +85,10 @@ class Outputs:
         self.add_table("population", fit.population())
         self.add_table("pups", fit.pups())
         self.summary["warnings"] = fit.stock.warnings
-        if isinstance(fit, Mixture):
+        self.tables["numbers_at_age"] = _numbers_at_age(fit)
+        if fit.is_ensemble:
             self._add_members(fit)
             return
-        self.tables["numbers_at_age"] = _by_year_and_age(_mean_numbers(fit), fit.years)
         self.tables["first_year_deaths"] = vital_rates.first_year_deaths(fit)
         self.summary["findings"] = vital_rates.findings(fit)
         self.summary["sampling"] = _sampling(fit)
@@ -109,24 +110,19 @@ class Outputs:
                 sampling=_sampling(member),
                 assumptions=member.inputs.assumptions(),
             )
-        used = [self.member(name) for name in fit.sources]
-        means = [_mean_numbers(fit.members[name])[-len(fit.years) :] for name in fit.sources]
-        oldest = min(each.shape[1] for each in means) - 1
-        mixed = np.average([fold(each, oldest) for each in means], 0, [m["weight"] for m in used])
-        self.tables["numbers_at_age"] = _by_year_and_age(mixed, fit.years)
-        health = pd.DataFrame(member["sampling"] for member in used)
+        health = pd.DataFrame(self.member(name)["sampling"] for name in fit.sources)
         worst = {key: how(health[key].dropna()) for key, how in _WORST.items() if key in health}
         self.summary["sampling"] = worst | fit.run
         self.summary["assumptions"] = list(fit.stock.assumptions)
 
-    def add_checks(
-        self,
-        checks: Mapping[str, Check],
-        by_member: Mapping[str, Mapping[str, Check]] | None = None,
-    ) -> None:
+    def add_checks(self, checks: Mapping[str, Check]) -> None:
         self.summary["checks"] = {name: check.to_dict() for name, check in checks.items()}
         self.tables |= {f"check_{name}": check.table for name, check in checks.items()}
-        for member, own in (by_member or {}).items():
+
+    def add_checked(self, checked: Checked) -> None:
+        self.add_checks(checked.checks)
+        self.summary["skipped_checks"] = checked.skipped
+        for member, own in checked.by_member.items() if checked.fit.is_ensemble else ():
             self.member(member)["checks"] = {name: check.to_dict() for name, check in own.items()}
 
     def add_advice(self, advice: Advice) -> None:

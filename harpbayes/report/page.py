@@ -67,7 +67,7 @@ def filled(template: str, **values: Any) -> str:
 
 def render(contents: Contents) -> str:
     advice = contents.advice
-    fits = {name: one.fit for name, one in advice.forecast.members.items()}
+    fits = contents.fit.members if contents.fit.is_ensemble else {}
     missing = [name for name, fit in fits.items() if record.predicts(fit) is False]
     return filled(
         "report.html.jinja",

@@ -2,11 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from harpbayes.advice import data_poor
 from harpbayes.advice.answer import Advice
@@ -15,15 +13,14 @@ from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.checks import Check
 from harpbayes.checks.jobs import UNCONVERGED
-from harpbayes.future.mixture import Mixture
 from harpbayes.model import feasible, spec
 from harpbayes.model.inputs import Inputs
 from harpbayes.posterior import vital_rates
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
+from harpbayes.report.checked import Checked
 from harpbayes.stock import named
 
-_WORST_FIRST = ("fail", "warn", "pass")
 # Worth a manager's notice: this share of the advice, or of the herd.
 _NOTABLE = 0.25
 
@@ -48,30 +45,11 @@ class Limit(NamedTuple):
         return " ".join([first, *last])
 
 
-def combined(fit: Mixture, by_member: Mapping[str, Mapping[str, Check]]) -> dict[str, Check]:
-    """Each check with its worst verdict among the members that have weight."""
-    found = {}
-    for name in dict.fromkeys(name for each in fit.sources for name in by_member[each]):
-        own = {each: by_member[each][name] for each in fit.sources if name in by_member[each]}
-        worst = min(own.values(), key=lambda check: _WORST_FIRST.index(check.verdict))
-        alike = {each: check for each, check in own.items() if check.verdict == worst.verdict}
-        tables = {each: check.table for each, check in own.items()}
-        found[name] = replace(
-            worst,
-            sentence=" ".join(f"{each}: {check.sentence}" for each, check in alike.items()),
-            table=pd.concat(tables, names=["model"]).reset_index("model").reset_index(drop=True),
-            caption=f"{next(iter(alike))}: {worst.caption}",
-            numbers={"verdicts": {each: check.verdict for each, check in own.items()}},
-        )
-    return found
-
-
 def ignored_data(fit: Posterior, stock_words: str | None) -> str:
     """The stock's tables that one model ignores, and the command that would use them."""
-    ignored, stock = set(fit.inputs.unused_tables), fit.stock
-    if not ignored:
+    if fit.is_ensemble or not (ignored := set(fit.inputs.unused_tables)):
         return ""
-    uses = {}
+    stock, uses = fit.stock, {}
     for path in sorted(bundled("models").glob("*.toml")):
         try:
             other = Inputs(stock, spec.model_for(stock, path.stem))
@@ -160,24 +138,22 @@ def _disagreement(members: list[Advice]) -> list[Limit]:
     return [Limit("warn", text, "models")] if ways else []
 
 
-def limits(
-    advice: Advice, by_model: Mapping[str, Mapping[str, Check]], stock_words: str | None
-) -> list[Limit]:
-    """`by_model` holds the checks of each member that has weight, or of "" for one model."""
-    fit: Any = advice.forecast.fit
+def limits(advice: Advice, checked: Checked, stock_words: str | None) -> list[Limit]:
+    """`stock_words` is the stock as it was typed, for a command that is suggested."""
+    fit, by_model = checked.fit, {**checked.of_members, "": checked.own}
     checks, notes = _from_checks(by_model), []
-    if advice.members:
+    if fit.is_ensemble:
         notes += [Limit("warn", note, "models") for note in fit.run["notes"] if fit.converged]
         checks["predictive"][:0] = _disagreement([advice.members[name] for name in fit.sources])
-    elif ignored := ignored_data(fit, stock_words):
+    if ignored := ignored_data(fit, stock_words):
         notes.append(Limit("warn", ignored, "assumptions", whole=True))
     if not any("hindcast" in each for each in by_model.values()):
         thin = " There are too few surveys." if data_poor.too_thin(fit.stock) else ""
         text = f"The power to predict a survey from earlier data was not tested.{thin}"
         notes.append(Limit("warn", text, "diagnostics"))
     assumed: list[Limit] = []
-    for name in fit.sources if advice.members else [""]:
-        unsuited, unseen = _from_model(name, fit.members[name] if name else fit)
+    for name in fit.sources:
+        unsuited, unseen = _from_model(name if fit.is_ensemble else "", fit.members[name])
         notes, assumed = notes + unsuited, assumed + unseen
     read = []
     if count := len(fit.stock.warnings):

@@ -162,27 +162,29 @@ def test_a_smaller_herd_never_gets_more_on_either_side_of_n70(few, name):
     future = type(future)(**vars(future) | {"herd": smaller})
     herds, reference = np.outer(scale, forecast.herd), np.full((40, draws), 6e6)
     aim, years = forecast.objective, forecast.recovery_years
-    for rich in (True, False):
-        found = control.decide(future, herds, reference, aim, years, data_rich=rich, unit=1000)
-        assert set(found.zone) == {0, 1, 2, 3}
-        assert (np.diff(found.advised) >= 0).all()
-        assert found.advised[0] == 0 < found.tac[-1]
+    belief = control.Belief(future, herds, reference, control.n_min_of_draws(herds), years, 1000)
+    found = control.decide(belief, aim)
+    assert set(found.zone) == {0, 1, 2, 3}
+    for advised in (found.if_rich, found.if_poor):
+        assert (np.diff(advised) >= 0).all()
+        assert advised[0] == 0 < found.if_rich[-1]
 
 
 def test_groups_are_advised_as_each_would_be_alone(few):
     sizes, horizons = (3e6, 5.2e6, 6e6, 2e7), (10, 10, 25, 10)
     alone = [few.advise(n_max=n, recovery_years=y) for n, y in zip(sizes, horizons, strict=True)]
     forecast, draws = alone[0].forecast, len(alone[0].forecast.herd)
-    found = control.decide(
+    herds = np.tile(forecast.herd, (4, 1))
+    belief = control.Belief(
         forecast.long_future.take(np.tile(np.arange(draws), 4)),
-        np.tile(forecast.herd, (4, 1)),
+        herds,
         np.outer(sizes, np.ones(draws)),
-        forecast.objective,
+        control.n_min_of_draws(herds),
         np.array(horizons)[:, None],
-        data_rich=True,
-        unit=forecast.unit,
+        forecast.unit,
     )
-    assert found.advised.tolist() == [advice.advised for advice in alone]
+    found = control.decide(belief, forecast.objective)
+    assert found.if_rich.tolist() == [advice.advised for advice in alone]
     assert [control.ZONES[zone] for zone in found.zone] == [advice.zone for advice in alone]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import arviz as az
 import pytest
 import xarray as xr
-from conftest import refusal
+from conftest import ROOT, refusal
 
 import harpbayes as hb
 
@@ -96,3 +96,16 @@ def test_a_full_disk_leaves_earlier_output_whole(run, bundled, tmp_path):
     assert status == 2
     assert "Earlier files are whole" in errors
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+
+
+def test_a_folder_of_results_is_loaded_as_its_fit(bundled, tmp_path):
+    assert "fit.nc: there is no such file" in refusal(hb.load_fit, tmp_path)
+    bundled.save(tmp_path / "fit.nc")
+    assert hb.load_fit(tmp_path).population().equals(bundled.population())
+
+
+def test_a_fit_is_its_own_only_member_and_an_ensemble_still_counts_as_a_fit(bundled):
+    assert bundled.members == {"density-dependent": bundled}
+    ensemble = hb.load_fit(ROOT / "tests" / "released" / "23c651f" / "fits" / "ensemble.nc")
+    assert isinstance(ensemble, hb.Fit) and issubclass(hb.Ensemble, hb.Fit)
+    assert not isinstance(bundled, hb.Ensemble)

@@ -12,6 +12,7 @@ from conftest import ROOT, fitted
 import harpbayes as hb
 from harpbayes.advice import answer
 from harpbayes.report import page, pictures
+from harpbayes.report.checked import Checked
 from harpbayes.report.contents import Contents
 
 DOUBT = "fails to predict its surveys"
@@ -59,7 +60,7 @@ def test_an_ensemble_names_the_member_that_misses(mistyped, bundled, tmp_path):
 @pytest.mark.filterwarnings("ignore::harpbayes.ConvergenceWarning")
 def test_a_model_that_ignores_data_names_the_command_that_would_use_them(rich):
     fit = hb.fit(rich, "density-dependent", seed=1, draws=20, tune=20, chains=2, progress=False)
-    said = " ".join(Contents(fit.advise(), {}, stock_words="mine").first_page())
+    said = " ".join(Contents(fit.advise(), Checked(fit, {}), stock_words="mine").first_page())
     assert "ignores the stock's age_samples, climate, ice_anomalies" in said
     assert "harpbayes assess mine --model dfo-2023 --model state-space" in said
 

@@ -18,7 +18,6 @@ from harpbayes.evaluation.herds.draws import Draws
 from harpbayes.evaluation.herds.monitoring import Records
 from harpbayes.evaluation.herds.truth import Levels, TrueHerds
 from harpbayes.future.future import draw_future
-from harpbayes.future.mixture import Mixture
 from harpbayes.future.years import ProjectedYears
 from harpbayes.plans.plans import Plans
 from harpbayes.posterior.posterior import Posterior
@@ -83,7 +82,7 @@ def _loaded(fit: FitLike) -> Posterior:
         return fit
     if not isinstance(fit, str | Path):
         raise InputError(f"{repr(fit)[:60]} is not a fit. Give a Fit, or the path of a saved one.")
-    return load_fit(Path(fit, "fit.nc") if Path(fit).is_dir() else fit)
+    return load_fit(fit)
 
 
 def named_fits(fits: FitsLike) -> dict[str, Posterior]:
@@ -93,8 +92,7 @@ def named_fits(fits: FitsLike) -> dict[str, Posterior]:
     else:
         found = {}
         for fit in map(_loaded, fits if isinstance(fits, list | tuple) else [fits]):  # type: ignore[arg-type]
-            name = "ensemble" if isinstance(fit, Mixture) else fit.model.name
-            found[f"{name} ({len(found) + 1})" if name in found else name] = fit
+            found[f"{fit.name} ({len(found) + 1})" if fit.name in found else fit.name] = fit
     if not found:
         raise InputError("There is no fit to take the true herds from. Give one or more.")
     ends = {name: int(fit.years[-1]) for name, fit in found.items()}
@@ -116,16 +114,13 @@ def sources(
     found: list[Source] = []
     counts = np.bincount(evenly(replicates, len(fits)), minlength=len(fits))
     for (name, fit), count in zip(fits.items(), counts.tolist(), strict=True):
-        parts = {name: (fit, count)}
-        if isinstance(fit, Mixture):
-            sizes = [len(places) for places, _ in fit.sources.values()]
-            ends = np.round(np.cumsum(sizes) / sum(sizes) * count).astype(int)
-            prefix = f"{name}: " if len(fits) > 1 else ""
-            shares = zip(fit.sources, np.diff(ends, prepend=0), strict=True)
-            parts = {prefix + member: (fit.members[member], share) for member, share in shares}
-        for label, (one, share) in parts.items():
+        sizes = [len(places) for places, _ in fit.sources.values()]
+        ends = np.round(np.cumsum(sizes) / sum(sizes) * count).astype(int)
+        for member, share in zip(fit.sources, np.diff(ends, prepend=0), strict=True):
+            label = f"{name}: {member}" if len(fits) > 1 else member
+            one, first = fit.members[member], sum(len(source.rows) for source in found)
             if share:
                 rows = evenly(share, len(one.values("population")))
-                first = sum(len(source.rows) for source in found)
+                label = label if fit.is_ensemble else name
                 found.append(Source(label, one, rows, first, plans, years, seed))
     return found

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harpbayes.advice import data_poor, tac
+from harpbayes.advice import tac
 from harpbayes.advice.control import CRITICAL
+from harpbayes.advice.decision import belief
 from harpbayes.advice.forecast import Forecast
-from harpbayes.advice.rule import ruling
 from harpbayes.base.errors import InputError
 from harpbayes.evaluation.herds.draws import Draws
-from harpbayes.evaluation.managers.rules import Belief, Rule, Verdict
+from harpbayes.evaluation.managers.rules import Rule, Verdict
 from harpbayes.inference.options import Options
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
@@ -46,16 +46,6 @@ def _first_fit(stock: str, model: str, seed: int) -> "tuple[Inputs, WarmDraws]":
     return inputs, refit(inputs, seed, _FIRST_DRAWS, None)
 
 
-def _belief(forecast: Forecast) -> Belief:
-    return Belief(
-        forecast.long_future,
-        forecast.herd[None],
-        forecast.reference.used[None],
-        forecast.recovery_years,
-        forecast.unit,
-    )
-
-
 @dataclass
 class Refitter:
     """`seeds` has one for each replicate. It keeps each one's last fit, to start the next from."""
@@ -81,7 +71,7 @@ class Refitter:
         if not fitted.mixed:
             return Verdict.fixed(np.nan, len(last_tac))
         forecast = Forecast(Draws(inputs, fitted.found), self.rule.plans, self.first_seed)
-        verdict = self._verdict(forecast, _belief(forecast), year, last_tac[:1])
+        verdict = self.rule(belief(forecast), year, last_tac[:1])
         return Verdict(*(each.repeat(len(last_tac)) for each in verdict))
 
     def _next(self, i: int, stock: Stock, year: int, last_tac: np.ndarray) -> Verdict:
@@ -99,18 +89,11 @@ class Refitter:
             if not fitted.mixed:
                 return Verdict.fixed(np.nan, 1)
             forecast = Forecast(Draws(inputs, fitted.found), self.rule.plans, seed)
-            belief = _belief(forecast)
+            believed = belief(forecast)
         except _FAILURES:
             return Verdict.fixed(np.nan, 1)
         self.starts[i], self.latest[i] = fitted.start, forecast
-        return self._verdict(forecast, belief, year, last_tac)
-
-    def _verdict(self, forecast: Forecast, belief: Belief, year: int, last: np.ndarray) -> Verdict:
-        verdict = self.rule(belief, year, last)
-        if self.rule.strategy.by_plans and data_poor.by_counts_alone(forecast.fit.stock):
-            # Advice does not trust a model of a herd that has been counted only once or twice.
-            return verdict._replace(if_poor=np.array([ruling(forecast).advised]))
-        return verdict
+        return self.rule(believed, year, last_tac)
 
 
 def _numbers(forecast: Forecast, kind: str) -> dict[str, float]:

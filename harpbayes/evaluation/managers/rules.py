@@ -41,16 +41,6 @@ class Assessed:
     last_tac: float | None
 
 
-class Belief(NamedTuple):
-    """An assessment of each of some herds, as `control.decide` takes it: [group, draw]."""
-
-    future: control.Ahead
-    population: np.ndarray
-    reference: np.ndarray
-    recovery_years: np.ndarray | int
-    unit: float
-
-
 class Verdict(NamedTuple):
     """For each herd: its estimate and zone, and its catch in data-rich and in data-poor years."""
 
@@ -89,25 +79,18 @@ class Rule:
     strategy: Strategy
     plans: Plans
 
-    def __call__(self, belief: Belief, year: int, last_tac: np.ndarray) -> Verdict:
+    def __call__(self, belief: control.Belief, year: int, last_tac: np.ndarray) -> Verdict:
         """`last_tac` is NaN in the first year."""
-        future, herd, reference, recovery_years, unit = belief
-        objective, zone = self.plans.objective, control.zone(herd / reference)
-        estimate, closed = np.median(herd, axis=-1), np.zeros(len(herd), bool)
+        objective, zone = self.plans.objective, belief.zone
+        estimate, closed = np.median(belief.population, axis=-1), np.zeros(len(zone), bool)
         if self.strategy.by_plans:
-            usual = control.all_there_is(future, len(herd)) / 5
-            guess = np.where(last_tac > 0, last_tac, usual)
-            found = control.decide(
-                future, herd, reference, objective, recovery_years,
-                data_rich=False, unit=unit, guess=guess,
-            )  # fmt: skip
-            return Verdict(estimate, zone, found.tac, found.advised, zone == control.CRITICAL)
-        least = control.n_min_of_draws(herd)
+            _, _, if_rich, if_poor = control.decide(belief, objective, guess=last_tac)
+            return Verdict(estimate, zone, if_rich, if_poor, zone == control.CRITICAL)
         if self.strategy.rule == "pbr":
-            left = control.left_for_quota(control.pbr(least, objective), future, objective)
-            catch = control.three_digits(left)
+            catch = control.pbr_catch(belief, objective)
         else:
-            told = zip(estimate, least, np.median(reference, axis=-1), zone, last_tac, strict=True)
+            reference = np.median(belief.reference, axis=-1)
+            told = zip(estimate, belief.n_min, reference, zone, last_tac, strict=True)
             catch = np.array([self._asked(year, *map(float, each)) for each in told])
         return Verdict(estimate, zone, catch, catch, closed)
 

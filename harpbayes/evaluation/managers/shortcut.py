@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harpbayes.advice.control import Belief, n_min_of_draws
 from harpbayes.evaluation.herds.truth import TrueHerds, Year
-from harpbayes.evaluation.managers.rules import Belief, Rule, Verdict
+from harpbayes.evaluation.managers.rules import Rule, Verdict
 from harpbayes.evaluation.strategies import Strategy, Trial
 from harpbayes.future.future import Future
 
@@ -61,6 +62,7 @@ class Projector:
             replace(self.expected, herd=herd),
             start.sum(axis=(0, 1)),
             np.repeat(data.reference[:, None], draws, axis=1),
+            n_min_of_draws(start.reshape(-1, *start.shape[-2:]).sum(axis=0)),
             self.recovery_years,
             self.unit,
         )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harpbayes.advice import control, tac
+from harpbayes.advice import control, tables, tac
 from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
 from harpbayes.evaluation.herds.draws import Draws
@@ -62,7 +62,8 @@ class Setup:
     def of(cls, strategy: Strategy, source: Source) -> "Setup":
         fit, plans = source.fit, managers_plans(strategy, source.plans)
         if strategy.rule == "constant" and strategy.catch is None:
-            strategy = strategy.replace(catch=recent_catch(source))
+            recent = tables.recent_catch(fit.stock, source.plans.assumptions.recent_years)
+            strategy = strategy.replace(catch=float(control.three_digits(recent)))
         model = model_for(fit.stock, strategy.model) if strategy.refits else None
         found = cls(
             Rule(strategy, plans), timetable(fit.inputs, strategy, source.years), model, source.seed
@@ -86,14 +87,6 @@ class Setup:
     def key(self) -> list[Any]:
         model = None if self.model is None else self.model.to_dict()
         return [self.strategy.to_dict(), self.rule.plans.to_dict(), model]
-
-
-def recent_catch(source: Source) -> float:
-    """The mean landed by the hunt under quota in the plans' recent years."""
-    stock = source.fit.stock
-    rows = stock.removals.query("source == @stock.quota_source")
-    recent = rows.tail(source.plans.assumptions.recent_years)
-    return float(control.three_digits((recent["pups"] + recent["older"]).mean()))
 
 
 def _check_refittable(inputs: Inputs, strategy: Strategy) -> None:
