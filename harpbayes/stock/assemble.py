@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field
 
 from harpbayes.base.settings import suggest
-from harpbayes.stock import own, rules
-from harpbayes.stock.grid import Grid
-from harpbayes.stock.log import Log, Place, Row
+from harpbayes.stock.cells.grid import Grid
+from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.checking import rules
+from harpbayes.stock.checking.slips import find_slips
+from harpbayes.stock.checking.subtotals import without_subtotals
+from harpbayes.stock.reading import own
 from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings, frame
-from harpbayes.stock.slips import find_slips
 from harpbayes.stock.stock import Stock
-from harpbayes.stock.subtotals import without_subtotals
 
 
 @dataclass
@@ -42,13 +43,14 @@ def assemble(draft: Draft, log: Log) -> Stock:
             rows = rules.complete_simple(name, rows, log)
         if name == "whelping":
             rows = without_subtotals(rows, "area", ("births",), log)
+        rules.one_plus_group(rows, log)
         rules.no_duplicates(name, rows, log)
         tables[name] = rows
 
     own_frames, own_rows = {}, {}
     for name in draft.settings.own_tables or ():
         if name in draft.own_tables:
-            own_frames[name], own_rows[name] = own.read(draft.own_tables[name], log)
+            own_frames[name], own_rows[name] = own.read(name, draft.own_tables[name], log)
         else:
             what = f"own_tables names {name}, but no table has that name. Add it, or take it out."
             log.refuse(draft.origin, what)
@@ -64,8 +66,11 @@ def assemble(draft: Draft, log: Log) -> Stock:
         )
     rules.unused_years(tables | own_rows, span, log)
     _cross_check(tables, span, sources, log)
-    declared = dict[str, tuple[int, ...]](draft.settings.cv_years or {})
-    as_cv = {name: rules.cv_years(tables[name], declared.get(name, ()), log) for name in ESTIMATES}
+    declared = draft.settings.cv_years or {}
+    as_cv = {
+        name: rules.cv_years(tables[name], column, declared.get(name, ()), log)
+        for name, column in ESTIMATES.items()
+    }
     log.close()
 
     return Stock(
@@ -86,7 +91,7 @@ def _require(draft: Draft, tables: dict[str, list[Row]], log: Log) -> None:
         log.refuse(
             places[0] if places else draft.origin,
             f"there are no {names[0]} rows. Add a table named {'; or '.join(cures)}."
-            + next((f" {draft.cures[name]}" for name in names if name in draft.cures), other),
+            + next(filter(None, map(draft.cures.get, names)), other * (log.source == "folder")),
         )
     for name, other in (("fecundity", "maturity"), ("maturity", "fecundity")):
         lacking = not (tables[other] or tables["pregnancy"])

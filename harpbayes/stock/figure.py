@@ -1,7 +1,10 @@
 """A stock's data, drawn: one panel for each kind that it has."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from harpbayes.presentation import plotting
 from harpbayes.stock.schema import ESTIMATES
@@ -9,80 +12,69 @@ from harpbayes.stock.schema import ESTIMATES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-    from harpbayes.stock.stock import Stock
 
 
-def draw(stock: "Stock", figure: "Figure | None") -> "Figure":
-    panels = [partial(_kill, stock)]
-    panels += [partial(_estimates, stock, name) for name in ESTIMATES if len(_seen(stock, name))]
-    if len(stock.pregnancy) or len(stock.table("fecundity")):
-        panels.append(partial(_pregnancy, stock))
-    if len(stock.table("ice")):
-        panels.append(partial(_ice, stock))
-    if len(stock.table("ice_anomalies")):
-        panels.append(partial(_anomalies, stock))
-    panels += [partial(_covariate, stock, n) for n in stock.table("covariates")["name"].unique()]
+def draw(tables: dict[str, pd.DataFrame], ice: pd.Series, figure: "Figure | None") -> "Figure":
+    panels = [partial(_kill, tables["removals"])]
+    panels += [partial(_estimates, tables[name], name) for name in ESTIMATES if len(tables[name])]
+    if len(tables["pregnancy"]) or len(tables["fecundity"]):
+        panels.append(partial(_pregnancy, tables["pregnancy"], tables["fecundity"]))
+    if len(tables["ice"]):
+        panels.append(partial(_ice, ice))
+    if len(tables["ice_anomalies"]):
+        panels.append(partial(_anomalies, tables["ice_anomalies"]))
+    panels += [
+        partial(_covariate, *each) for each in tables["covariates"].groupby("name", sort=False)
+    ]
     figure, axes = plotting.panels(len(panels), figure=figure)
-    last = max(
-        year for name in ESTIMATES for year in (stock.years[-1], *_seen(stock, name)["year"])
-    )
+    years = pd.concat([tables[name]["year"] for name in ("removals", *ESTIMATES)])
     for panel, ax in zip(panels, axes, strict=True):
         panel(ax)
-        ax.set_xlim(stock.years[0] - 1, last + 1)
+        ax.set_xlim(years.min() - 1, years.max() + 1)
         plotting.by_year(ax)
     return figure
 
 
-def _seen(stock: "Stock", name: str) -> "DataFrame":
-    table = stock.table(name, every_year=True)
-    return table[table["year"].between(stock.years[0], stock.years[-1] + 1)]
-
-
-def _kill(stock: "Stock", ax: "Axes") -> None:
-    killed = stock.removals.eval("killed = killed_pups + killed_older")
+def _kill(removals: pd.DataFrame, ax: "Axes") -> None:
+    killed = removals.eval("killed = killed_pups + killed_older")
     by_source = killed.pivot(index="year", columns="source", values="killed")
     names = [plotting.label(source) for source in by_source]
-    ax.stackplot(stock.years, by_source.to_numpy().T, labels=names, colors=plotting.COLOURS)
+    ax.stackplot(by_source.index, by_source.to_numpy().T, labels=names, colors=plotting.COLOURS)
     plotting.in_seals(ax, "Killed")
     ax.set_ylim(top=max(1.3 * ax.get_ylim()[1], 5))
     plotting.legend(ax, ncols=2, loc="upper center")
 
 
-def _estimates(stock: "Stock", name: str, ax: "Axes") -> None:
-    seen = _seen(stock, name)
+def _estimates(seen: pd.DataFrame, name: str, ax: "Axes") -> None:
     plotting.estimates(ax, seen["year"], seen[ESTIMATES[name]], seen["se"], "Survey")
     plotting.in_seals(ax, "Pups surveyed" if name == "surveys" else "Counted")
 
 
-def _pregnancy(stock: "Stock", ax: "Axes") -> None:
-    if len(samples := stock.pregnancy):
+def _pregnancy(samples: pd.DataFrame, fecundity: pd.DataFrame, ax: "Axes") -> None:
+    if len(samples):
         oldest = samples[samples["age"] == samples["age"].max()]
         area = 5 + 50 * oldest["examined"] / oldest["examined"].max()
         ax.scatter(oldest["year"], oldest["rate"], area, color=plotting.BLUE)
         ax.set_ylabel(f"Pregnancy rate, age {samples['age'].max()}+")
     else:
-        ax.scatter(*stock.table("fecundity").to_numpy().T, color=plotting.BLUE)
+        ax.scatter(*fecundity.to_numpy().T, color=plotting.BLUE)
         ax.set_ylabel("Pregnancy rate when mature")
     ax.set_ylim(0, 1.05)
 
 
-def _ice(stock: "Stock", ax: "Axes") -> None:
-    ax.plot(stock.years, stock.ice_survival, color=plotting.BLUE)
+def _ice(survival: pd.Series, ax: "Axes") -> None:
+    ax.plot(survival.index, survival, color=plotting.BLUE)
     ax.set(ylabel="Ice survival of pups", ylim=(0, 1.05))
 
 
-def _anomalies(stock: "Stock", ax: "Axes") -> None:
-    for index, (area, rows) in enumerate(stock.table("ice_anomalies").groupby("area")):
+def _anomalies(table: pd.DataFrame, ax: "Axes") -> None:
+    for index, (area, rows) in enumerate(table.groupby("area")):
         tint = plotting.colour(index)
         ax.plot(rows["year"], rows["anomaly"], color=tint, label=plotting.label(area))
     ax.set_ylabel("Ice anomaly (-1 is no ice)")
     plotting.legend(ax)
 
 
-def _covariate(stock: "Stock", name: str, ax: "Axes") -> None:
-    table = stock.table("covariates")
-    rows = table[table["name"] == name]
+def _covariate(name: Hashable, rows: pd.DataFrame, ax: "Axes") -> None:
     ax.plot(rows["year"], rows["value"], ".-", color=plotting.BLUE)
-    ax.set_ylabel(plotting.label(name))
+    ax.set_ylabel(plotting.label(str(name)))

@@ -13,17 +13,19 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike, read_text
 from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import suggest
-from harpbayes.stock import declared, headed, hints, named, own
+from harpbayes.stock import named
 from harpbayes.stock.assemble import Draft, assemble
-from harpbayes.stock.declared import StockFile
-from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import Grid, key, read_delimited
+from harpbayes.stock.cells import hints
+from harpbayes.stock.cells.grid import Grid, key
+from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.cells.workbook import WORKBOOKS, is_workbook, read_workbook
 from harpbayes.stock.layouts import LAYOUTS, tidy
-from harpbayes.stock.log import Log, Place, Row
+from harpbayes.stock.layouts.folder import Folder
+from harpbayes.stock.reading import headings, own, table, wide
+from harpbayes.stock.reading.settings import with_files
+from harpbayes.stock.reading.stock_file import StockFile, grid_of
 from harpbayes.stock.schema import TABLES, StockSettings, table_named
-from harpbayes.stock.stated import with_files
 from harpbayes.stock.stock import Stock
-from harpbayes.stock.workbook import is_workbook, read_workbook
 
 type StockLike = Stock | PathLike | Mapping[str, pd.DataFrame]
 
@@ -72,6 +74,7 @@ def load_stock(source: StockLike | None = None, **settings: Any) -> Stock:
     own_names = StockSettings().replace(**settings).own_tables or ()
     source = named.default_name() if source is None else source
     if isinstance(source, Mapping):
+        log.source = "frames"
         draft = tidy.read_frames(source, own_names, log)
     elif isinstance(source, str) and source in named.catalogue():
         draft = _read_named(source, log)
@@ -128,6 +131,7 @@ def _read_path(path: Path, own_names: Sequence[str], log: Log) -> Draft:
         cure = suggest(str(path), named.catalogue())
         raise InputError(f"{path}: no stock has this name or path. {cure}")
     if path.is_file() and is_workbook(path):
+        log.source = "workbook"
         return tidy.read_sheets(path, read_workbook(path), own_names, log, None)
     if not path.is_dir() and path.suffix.lower() != ".toml":
         raise InputError(
@@ -138,11 +142,29 @@ def _read_path(path: Path, own_names: Sequence[str], log: Log) -> Draft:
     folder = Folder(home, _listed(home))
     settings = _settings_file(folder) if path.is_dir() else path
     stated = _stated(settings, log) if settings else StockFile()
-    if "removals" not in stated.tables and (cure := hints.published(home, folder.files)):
+    if "removals" not in stated.tables and (cure := _published(home, folder.files)):
         raise InputError(cure)
     if own_names:
         stated = stated.model_copy(update={"own_tables": own_names})
     return _read_folder(folder, stated, log)
+
+
+def _published(folder: Path, files: Sequence[Path]) -> str:
+    """The cure for a folder that has the files of named stocks, whose lines are known."""
+    there, blocks = {path.name for path in files}, []
+    for name, entry in named.catalogue().items():
+        tables = {t: p if isinstance(p, list) else [p] for t, p in entry.get("tables", {}).items()}
+        if "removals" in tables and all(p["file"] in there for ps in tables.values() for p in ps):
+            blocks.append((name, "".join(hints.lines(t, *parts) for t, parts in tables.items())))
+    if not blocks:
+        return ""
+    names = " or ".join(name for name, _ in blocks)
+    return (
+        f"{folder}: these are the files of {names}. To use them as published, give that name in "
+        f'place of the folder, after: harpbayes data fetch {blocks[0][0]} --from "{folder}"\n'
+        f"To read them as they are here, {hints.ADD}."
+        + "".join(f"\n{'Or for' if i else 'For'} {n}:{text}" for i, (n, text) in enumerate(blocks))
+    )
 
 
 def _layout(folder: Folder, stated: StockFile) -> ModuleType | None:
@@ -163,28 +185,20 @@ def _layout(folder: Folder, stated: StockFile) -> ModuleType | None:
 def _own_grids(folder: Folder, stated: StockFile, log: Log) -> dict[str, Grid]:
     """The user's own tables, whose files and sheets are then left alone by the layout."""
     names = stated.own_tables or ()
-    grids = [
-        (n, declared.grid_of(folder.path, *stated.tables[n])) for n in names if n in stated.tables
-    ]
+    grids = [(n, grid_of(folder.path, *stated.tables[n])) for n in names if n in stated.tables]
     wanted = {key(name) for name in names if name not in stated.tables}
     for path in folder.files if wanted else ():
-        book = folder.workbooks.get(path)
-        if isinstance(book, dict):
-            filled = {title: grid for title, grid in book.items() if grid.rows}
-            titled = (
-                [(path.stem, *filled.values())]
-                if len(filled) == 1 and key(path.stem) in wanted
-                else filled.items()
-            )
-            grids += [(title, grid) for title, grid in titled if key(title) in wanted]
-        elif key(path.stem) in wanted and path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat"):
-            grids.append((path.stem, read_delimited(path)))
+        if key(path.stem) in wanted and path.suffix.lower() in (*tidy.TEXT, *WORKBOOKS):
+            grids += [(path.stem, grid) for grid in folder.grids(path)]
+        elif isinstance(book := folder.workbooks.get(path), dict):
+            grids += [(title, grid) for title, grid in book.items() if key(title) in wanted]
     folder.used |= {grid.place for _, grid in grids}
     folder.files = [path for path in folder.files if Place(str(path)) not in folder.used]
     return own.pick(names, grids, log)
 
 
 def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
+    log.declared |= set(stated.tables)
     own_grids = _own_grids(folder, stated, log)
     layout = _layout(folder, stated)
     roles = layout.ROLES if layout else {}
@@ -193,7 +207,7 @@ def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
     for name, parts in stated.tables.items():
         if name in own_grids:
             continue
-        grids = [declared.grid_of(folder.path, part) for part in parts]
+        grids = [grid_of(folder.path, part) for part in parts]
         if name in roles and len(parts) == 1 and parts[0].is_bare and not _is_tidy(name, grids[0]):
             folder.chosen[name] = grids[0].place
         elif name not in TABLES:
@@ -203,7 +217,7 @@ def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
         else:
             tables[name] = []
             for part, grid in zip(parts, grids, strict=True):
-                tables[name] += declared.read_part(name, part, grid, log)
+                tables[name] += table.read(name, grid, log, part)
                 places[name] = grid.place
                 folder.used.add(grid.place)
     folder.taken |= set(tables)
@@ -218,7 +232,7 @@ def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
 
 
 def _is_tidy(name: str, grid: Grid) -> bool:
-    return name in TABLES and headed.holds(headed.upright(grid, TABLES[name].columns), name)
+    return name in TABLES and (headings.holds(grid, name) or bool(wide.find(name, grid)))
 
 
 def _unread(folder: Folder, draft: Draft, log: Log) -> None:

@@ -10,8 +10,8 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole
-from harpbayes.stock.columns import Column, Kind
-from harpbayes.stock.grid import key
+from harpbayes.stock.cells.columns import Column, Kind
+from harpbayes.stock.cells.grid import key
 
 
 def optional(name: str, kind: Kind, *aliases: str) -> Column:
@@ -141,6 +141,7 @@ def frame(name: str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     return table.sort_values(columns[: TABLES[name].keys], ignore_index=True)
 
 
+Estimates = Annotated[str, Field(pattern="^(surveys|counts)$")]
 Weight = Annotated[Number, Field(ge=0)]
 
 
@@ -162,7 +163,7 @@ class StockSettings(Settings):
     die_offs: tuple[dict[str, Any], ...] | None = None
     own_tables: tuple[str, ...] | None = None
     # The years whose se was given as a CV. Reading fills this in, and an export states it.
-    cv_years: dict[Literal["surveys", "counts"], tuple[Whole, ...]] | None = None
+    cv_years: dict[Estimates, tuple[Whole, ...]] | None = None
     # The text of the model and plans files named above, so that a fit or an export carries them.
     attached: dict[str, str] | None = None
 

@@ -12,9 +12,12 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike
 from harpbayes.base.settings import Attached, suggest
 from harpbayes.presentation import display
-from harpbayes.stock import export, own, rules
-from harpbayes.stock.grid import from_frame
-from harpbayes.stock.log import Log
+from harpbayes.stock import export
+from harpbayes.stock.cells.grid import from_frame
+from harpbayes.stock.cells.log import Log
+from harpbayes.stock.checking import rules
+from harpbayes.stock.figure import draw
+from harpbayes.stock.reading import own
 from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES, StockSettings, frame, typed
 
 if TYPE_CHECKING:
@@ -101,7 +104,7 @@ class Stock(display.Shown):
         -------
         set of int
         """
-        years = dict[str, tuple[int, ...]](self.settings.cv_years or {}).get(name, ())
+        years = (self.settings.cv_years or {}).get(name, ())
         return set(years) & set(self.table(name, every_year=True).get("year", ()))
 
     @property
@@ -289,8 +292,8 @@ class Stock(display.Shown):
         """
         names = dict.fromkeys((*(self.settings.own_tables or ()), name))
         settings = self.settings.replace(own_tables=tuple(names))
-        log, grid = Log(), from_frame(name, frame)
-        table, rows = own.read(grid, log)
+        log, grid = Log(source="frames"), from_frame(name, frame)
+        table, rows = own.read(name, grid, log)
         rules.unused_years({name: rows}, range(self.years[0], self.years[-1] + 1), log)
         log.close()
         for warning in log.warnings:
@@ -400,9 +403,11 @@ class Stock(display.Shown):
         -------
         matplotlib.figure.Figure
         """
-        from harpbayes.stock import figure as drawing
-
-        return drawing.draw(self, figure)
+        tables = {name: self.table(name) for name in TABLES}
+        for name in ESTIMATES:
+            tables[name] = self._tables[name][self._tables[name]["year"].isin(self._surveyed())]
+        tables |= {"removals": self.removals, "pregnancy": self.pregnancy}
+        return draw(tables, self.ice_survival, figure)
 
     def describe(self) -> list[str | pd.DataFrame]:
         """What printing the stock shows.

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harpbayes as hb
-from harpbayes.stock import numerals
+from harpbayes.stock.cells import numerals
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 TABLES = ("removals", "reporting", "pregnancy", "surveys", "ice")

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from harpbayes.base.files import bundled
-from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.grid import read_delimited
-from harpbayes.stock.log import Log
+from harpbayes.stock.cells import columns
+from harpbayes.stock.cells.grid import read_delimited
+from harpbayes.stock.cells.log import Log
 from harpbayes.stock.schema import TABLES, StockSettings
 
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from harpbayes.base.files import read_text
-from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.columns import Column, Kind
-from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import Grid, is_missing, read_delimited
+from harpbayes.stock.cells import columns
+from harpbayes.stock.cells.columns import Column, Kind
+from harpbayes.stock.cells.grid import Grid, is_missing, read_delimited
+from harpbayes.stock.cells.log import Log, Place, Row
 from harpbayes.stock.layouts.common import conventions
-from harpbayes.stock.log import Log, Place, Row
+from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import TABLES, YEAR
 
 EXPECTS = "DFO's R-model files (raw-removal-*.csv, temppr_*.csv, ...)"

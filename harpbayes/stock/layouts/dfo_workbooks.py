@@ -4,16 +4,16 @@ import re
 from pathlib import Path
 
 from harpbayes.base.errors import InputError
-from harpbayes.stock import columns, hints
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.columns import Column
-from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import Grid
+from harpbayes.stock.cells import columns, hints
+from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells.grid import Grid
+from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.cells.workbook import read_workbook
 from harpbayes.stock.layouts import dfo_r
 from harpbayes.stock.layouts.common import conventions
-from harpbayes.stock.log import Log, Row
+from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import AGE, TABLES, YEAR, optional
-from harpbayes.stock.workbook import read_workbook
 
 EXPECTS = "DFO's workbooks (Raw-removal-*.xlsx, Reprodat*.xlsx, PupProd*.xlsx, ...)"
 _AREAS = {"gulf": ("Sgulf_N", "Ngulf_N"), "front": ("Front_N",)}
@@ -73,7 +73,7 @@ def _choose(folder: Folder, log: Log) -> dict[str, Grid]:
             log.unreadable(place, f"this has neither the columns of {name}, nor DFO's for it.")
     for name, (first, *others) in ((name, grids) for name, grids in offers.items() if grids):
         if others:
-            cure = hints.rivals(name, [grid.place for grid in others])
+            cure = hints.rivals(name, others[-1].place)
             log.refuse(others[-1].place, f"{first.place.brief()} holds {name} too. {cure}")
     return {name: grids[0] for name, grids in offers.items() if grids}
 
@@ -102,7 +102,13 @@ def read(folder: Folder, log: Log) -> Draft:
             for area in _AREAS
         ],
         "age_samples": [
-            Row(row.place._replace(year=int(year)), year=int(year), age=row["age"], count=count)
+            Row(
+                row.place._replace(year=int(year)),
+                year=int(year),
+                age=row["age"],
+                plus=row.get("plus"),
+                count=count,
+            )
             for row in found.get("age_samples", [])
             for year, count in row.items()
             if year.isdigit()

@@ -3,13 +3,13 @@
 import itertools
 from pathlib import Path
 
-from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.columns import Column
-from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import read_spaced
+from harpbayes.stock.cells import columns
+from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells.grid import read_spaced
+from harpbayes.stock.cells.log import Log, Place, Row
 from harpbayes.stock.layouts.common import conventions
-from harpbayes.stock.log import Log, Place, Row
+from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import AGE, YEAR
 
 EXPECTS = "the ICES files (catch_data.dat, pup_production.dat, priors.dat, ...)"
@@ -73,7 +73,7 @@ def read(folder: Folder, log: Log) -> Draft:
     ogives = table("maturity", AGE, *(Column(f"P{i + 1}", "share") for i in range(len(periods))))
     # An ogive holds at both ends of its period, and so throughout it.
     draft.tables["maturity"] = [
-        Row(row.place, year=year, age=row["age"], mature=row[f"P{index + 1}"])
+        Row(row.place, year=year, age=row["age"], plus=row.get("plus"), mature=row[f"P{index + 1}"])
         for index, period in enumerate(periods)
         for year in {period["first"], period["last"]}
         for row in ogives

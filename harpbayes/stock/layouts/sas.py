@@ -5,14 +5,14 @@ from pathlib import Path
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import read_text
-from harpbayes.stock import columns
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.columns import Column, Kind
-from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import Grid, read_spaced
+from harpbayes.stock.cells import columns
+from harpbayes.stock.cells.columns import Column, Kind
+from harpbayes.stock.cells.grid import Grid, read_spaced
+from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.checking.rules import grouped
 from harpbayes.stock.layouts.common import conventions
-from harpbayes.stock.log import Log, Place, Row
-from harpbayes.stock.rules import grouped
+from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import TABLES, YEAR
 
 EXPECTS = "the 1993 SAS files (catch.dat, preg.dat, survey.dat, info.dat)"

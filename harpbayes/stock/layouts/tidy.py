@@ -1,5 +1,6 @@
 """The tidy form: a folder of CSV files, a workbook with a sheet a table, or DataFrames."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -7,17 +8,18 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.stock import headed, hints, own
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.folder import Folder
-from harpbayes.stock.grid import Grid, from_frame, key, read_delimited
-from harpbayes.stock.log import Log, Place
+from harpbayes.stock.cells import hints
+from harpbayes.stock.cells.grid import Grid, from_frame, key
+from harpbayes.stock.cells.log import Log, Place
+from harpbayes.stock.cells.workbook import WORKBOOKS
+from harpbayes.stock.layouts.folder import Folder
+from harpbayes.stock.reading import guess, headings, own, table
+from harpbayes.stock.reading.settings import from_sheet
 from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings, table_named
-from harpbayes.stock.stated import from_sheet
-from harpbayes.stock.workbook import WORKBOOKS
 
 EXPECTS = "tidy tables (removals.csv, surveys.csv, pregnancy.csv)"
-_TEXT = (".csv", ".tsv", ".txt")
+TEXT = (".csv", ".tsv", ".txt", ".dat")
 
 
 def files(folder: Folder) -> list[Path]:
@@ -26,7 +28,8 @@ def files(folder: Folder) -> list[Path]:
     return [
         path
         for path in folder.files
-        if path.suffix.lower() in kinds or (path.suffix.lower() in _TEXT and table_named(path.stem))
+        if path.suffix.lower() in kinds
+        or (path.suffix.lower() == ".txt" and table_named(path.stem))
     ]
 
 
@@ -58,18 +61,19 @@ def read(folder: Folder, log: Log) -> Draft:
     for path in paths:
         name = table_named(path.stem)
         try:
-            book = (
-                folder.workbooks[path] if path in folder.workbooks else {"": read_delimited(path)}
-            )
-        except InputError as error:
-            book = error
-        if isinstance(book, InputError) and name and name not in folder.taken:
-            raise book
-        if isinstance(book, InputError):
+            grids += [(path.stem, grid) for grid in folder.grids(path)]
+        except InputError:
+            if name and name not in folder.taken:
+                raise
             log.warn(Place(str(path)), "this cannot be read, and is not used.")
-        else:
-            grids += [(path.stem, grid) for grid in book.values() if grid.rows or len(book) == 1]
-    return _draft(Draft(str(folder.path), StockSettings()), grids, log, folder, lone=False)
+    draft = _draft(Draft(str(folder.path), StockSettings()), grids, log, folder, lone=False)
+    # Other text files are mostly notes, so they are looked at only for a table that is lacking.
+    for path in (p for p in folder.files if p.suffix.lower() in TEXT and p not in paths):
+        name = guess.likely_table(path.name)
+        if name and not is_whole({*draft.places, *draft.cures, *folder.taken}):
+            with contextlib.suppress(InputError):
+                _pass_over([(path.stem, folder.grids(path)[0], None)], draft, folder.taken, log)
+    return draft
 
 
 def read_sheets(
@@ -99,7 +103,7 @@ def read_frames(frames: Mapping[str, pd.DataFrame], own_names: Sequence[str], lo
 
 def _by_content(grid: Grid) -> str | None:
     """The one table whose columns a grid has."""
-    fits = [name for name in TABLES if headed.holds(grid, name)]
+    fits = [name for name in TABLES if headings.holds(grid, name)]
     return fits[0] if len(fits) == 1 else None
 
 
@@ -137,9 +141,9 @@ def _draft(
             continue
         draft.places[name] = grid.place
         if others:
-            cure = hints.rivals(name, [other.place for other in others]) if folder else "Keep one."
+            cure = hints.rivals(name, others[-1].place) if folder else "Keep one."
             log.refuse(others[-1].place, f"{grid.place.brief()} holds {name} too. {cure}")
-        draft.tables[name] = headed.read(name, grid, log)
+        draft.tables[name] = table.read(name, grid, log)
     _pass_over(spare, draft, taken, log)
     return draft
 
@@ -150,7 +154,7 @@ def _pass_over(
     """Say what is not used, and how it could be. Once stock.toml names files, say less."""
     likely: dict[str, list[Grid]] = {}
     for title, grid, held in (each for each in spare if each[1].rows):
-        name = held or hints.likely_table(grid)
+        name = held or guess.likely_table(grid.place.sheet, grid.place.file)
         if name and name not in taken and name not in draft.places:
             likely.setdefault(name, []).append(grid)
         elif held in draft.places:
@@ -160,6 +164,6 @@ def _pass_over(
             log.warn(grid.place, f"this is not used. {suggest(title, TABLES)} {hints.OWN}")
     for name, (grid, *others) in likely.items():
         also = "".join(f"\n    # or {other.place.brief()}" for other in others)
-        lines = f"check and {hints.ADD}:{hints.guess(name, grid)}{also}"
-        draft.cures[name] = f"Or, if {grid.place.brief()} holds them, {lines}"
-        log.warn(grid.place, f"this is not used. If it holds the {name} table, {lines}")
+        lines = guess.offer(f"If it holds the {name} table, check this guess", name, grid, log)
+        draft.cures[name] = f" {grid.place.brief()} is not used.{lines}{also}"
+        log.warn(grid.place, f"this is not used.{lines}{also}")

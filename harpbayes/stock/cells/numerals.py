@@ -1,5 +1,6 @@
 """Numbers as they are typed in English and in French, with no guessing between the two."""
 
+import json
 import math
 import numbers
 import re
@@ -17,6 +18,26 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_CODE = re.compile(r"-1|-9+(\.9+)?|-(8{2,}|7{2,}|32768)|[?*x]+|--+|missing|unknown|n\.?[asc]\.?")
+
+
+class AmbiguousError(ValueError):
+    """A number that the decimal mark `likely` would settle."""
+
+    def __init__(self, reason: str, likely: str) -> None:
+        super().__init__(reason)
+        self.likely = likely
+
+
+def spelling(cell: Any) -> str:
+    """A cell as text in which -1, -1.0 and -1,00 are the same."""
+    return re.sub(r"[.,]0+$", "", str(cell).casefold().replace("−", "-")).replace(",", ".")
+
+
+def missing_codes(cells: Iterable[Any]) -> list[Any]:
+    """The cells that look like codes for a missing value, where none can be negative."""
+    codes = dict.fromkeys(text for text in map(spelling, cells) if _CODE.fullmatch(text))
+    return [json.loads(code) if code[-1].isdigit() else code for code in codes]
 
 
 def half_width(text: str) -> str:
@@ -43,6 +64,12 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
             if len(fits) == 1:
                 seen.add(fits[0])
     return seen.pop() if len(seen) == 1 else None
+
+
+def ambiguous_mark(cell: Any) -> str | None:
+    """The mark in a number such as 4.250, which may part either decimals or thousands."""
+    either = _EITHER.fullmatch(_bare(cell)[1]) if isinstance(cell, str) else None
+    return either[1] if either else None
 
 
 def whole_mark(text: str) -> str | None:
@@ -72,10 +99,11 @@ def parse(cell: Any, mark: str | None, *, small: bool = False) -> float:
     chosen = fits[0]
     if either := _EITHER.fullmatch(digits):
         if not small and mark is None:
-            raise ValueError(
+            raise AmbiguousError(
                 f"'{text}' is ambiguous: '{either[1]}' may mark thousands or decimals, and nothing "
                 f"else in the table settles it. Write {digits.replace(either[1], '')} for "
-                f"thousands, or {digits.replace(',', '.')}0 for decimals."
+                f"thousands, or {digits.replace(',', '.')}0 for decimals.",
+                likely={".": ",", ",": "."}[either[1]] if digits.endswith("00") else either[1],
             )
         chosen = either[1] if small or mark is None else mark
     value = sign * float(digits.replace("," if chosen == "." else ".", "").replace(",", "."))

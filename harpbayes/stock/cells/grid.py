@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import statistics
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -14,35 +15,28 @@ import pandas as pd
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import FORMULA, read_text
-from harpbayes.stock.log import Place
+from harpbayes.stock.cells.log import Place
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    ".",
-    "-",
-    "–",
-    "—",
-    "nd",
-    "n.d.",
-    "s.o.",
-}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", ".", "-", "–", "—", "nd", "n.d.", "s.o."}
 # A spreadsheet's error value, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
+_YEAR_OR_AGE = re.compile(r"(?i)y(ea)?r|ann[ée]e|s[ea][ai]son|[aâ]ge")
 _NUMERIC = {"i": "int64", "u": "int64", "f": "float64"}
 MOST_COLUMNS = limits.YEARS + 50
 
 
-class Uncalculated:
-    """A workbook's formula that has no result."""
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that holds no value and is not blank either, such as a formula with no result."""
+
+    what: str
+    cure: str
 
     def __str__(self) -> str:
-        return "a formula with no saved value"
+        return self.what
+
+
+_SHORT = Unreadable("a line that ends early", "Write NA for each missing value.")
 
 
 @dataclass(frozen=True)
@@ -61,7 +55,8 @@ class Grid:
     """Rows that hold something, each with its number in the file. A missing cell is None.
 
     `cautions` are for whoever uses the grid. In one that is turned `across`, a row's number is
-    that of the file's column. Only a DataFrame states the `types` of its columns.
+    that of the file's column. Only a DataFrame states the `types` of its columns, and only
+    stock.toml the `decimal` mark and the codes for a `missing` value.
     """
 
     place: Place
@@ -71,6 +66,8 @@ class Grid:
     cautions: tuple[str, ...] = ()
     across: bool = False
     types: dict[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    missing: tuple[Any, ...] = ()
 
     def at(self, number: int) -> Place:
         return self.place._replace(column=number) if self.across else self.place.at(number)
@@ -78,7 +75,9 @@ class Grid:
     def transposed(self) -> "Grid":
         """Turned, so that years that run across run down. Titles become comments."""
         rows = [cells for _, cells in self.rows if _filled(cells[1:])]
-        columns = enumerate(map(list, itertools.zip_longest(*rows)), start=1)
+        # Where spaces part the cells, a gap in a line shifts the rest of it.
+        padded = itertools.zip_longest(*rows, fillvalue=_SHORT if self.delimiter == " " else None)
+        columns = enumerate(map(list, padded), start=1)
         turned = [(n, cells) for n, cells in columns if _filled(cells)]
         return replace(self, rows=turned, comments=tuple(self.titles()), across=True)
 
@@ -97,7 +96,7 @@ class Grid:
 
 def key(name: Any) -> str:
     """A name without its case, accents, spaces and punctuation."""
-    return re.sub(r"[^\w+%]|_", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    return re.sub(r"[^\w+%>≥]|_", "", unicodedata.normalize("NFKD", str(name)).casefold())
 
 
 def _cell(value: Any) -> Any:
@@ -109,8 +108,9 @@ def _cell(value: Any) -> Any:
     return None if text.casefold() in _MISSING else text
 
 
-def is_missing(text: str) -> bool:
-    return _cell(text) is None
+def is_missing(cell: Any) -> bool:
+    """Whether a cell that should hold a number is blank. As a name, "none" is not."""
+    return _cell(cell) is None or str(cell).casefold() == "none"
 
 
 def _filled(cells: list[Any]) -> bool:
@@ -136,22 +136,54 @@ def _delimiter(lines: list[str]) -> str:
     sample = [line for line in sample if not line.lstrip().startswith("#")]
     counts = {mark: sum(mark in line for line in sample) for mark in ";\t|,"}
     most = max(counts.values())
-    return next(mark for mark, count in counts.items() if count >= 0.75 * most) if most else ";"
+    mark = next(mark for mark, count in counts.items() if count >= 0.75 * most)
+    if mark != "," and most > len(sample) / 2:
+        return mark
+    numbered = [line.strip() for line in sample if re.search(r"\d", line)]
+    spaced = [s for s in numbered if re.search(r"\s", s) and not re.search(r"\D,|,\D|[;|]", s)]
+    headed = any(re.search(r"[^\d\s],\S|,[^\d\s]", line) for line in sample[:1] + sample[1:3])
+    return " " if len(spaced) > len(numbered) / 2 and not headed else mark
 
 
 def read_delimited(path: Path, delimiter: str | None = None) -> Grid:
-    text = read_text(path)
-    lines = text.split("\n")
+    lines = read_text(path).split("\n")
     delimiter = delimiter or _delimiter(lines)
+    if delimiter == " ":
+        # A unit in brackets belongs to the heading before it.
+        lines = [
+            re.sub(r" (?=\(|%|\+ )", "", " ".join(re.split(r"[ \t]+", s.strip()))) for s in lines
+        ]
     # A quotation mark in a comment must not open a quoted cell.
     bare = ((line.replace('"', "") if _COMMENT.match(line) else line) + "\n" for line in lines)
     reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
-        return make_grid(Place(str(path)), ((reader.line_num, row) for row in reader), delimiter)
+        rows = [(reader.line_num, row) for row in reader if row]
     except csv.Error as error:
         raise InputError(
             f"{path}, row {reader.line_num}: {error}. Look for an unclosed quotation mark."
         ) from None
+    return make_grid(Place(str(path)), _lined_up(rows) if delimiter == " " else rows, delimiter)
+
+
+def _lined_up(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Words parted by spaces as rows of a table, in which a title or a footnote is one cell."""
+
+    def is_data(words: list[str]) -> bool:
+        figures = [is_missing(word) or bool(re.match(r"[-+.]?\d", word)) for word in words]
+        return not _COMMENT.match(words[0]) and (figures[0] or sum(figures) > len(words) / 2)
+
+    data = [index for index, (_, words) in enumerate(rows) if is_data(words)] or [0]
+    width = statistics.mode(len(words) for _, words in rows[data[0] : data[-1] + 1]) if rows else 0
+    lined = []
+    for index, (number, words) in enumerate(rows):
+        inside = data[0] <= index <= data[-1] or len(words) == width
+        header = index == data[0] - 1 and any(map(_YEAR_OR_AGE.search, words))
+        lined.append((number, words if inside or header else [" ".join(words)]))
+    top = next((words for _, words in lined if len(words) > 1 and not _COMMENT.match(words[0])), [])
+    names = [words[0] for _, words in rows[data[0] : data[-1] + 1]]
+    if len(top) == width - 1 and names == [str(row + 1) for row in range(len(names))]:
+        top.insert(0, "")  # R numbers the rows, and gives that column no heading.
+    return lined
 
 
 def read_spaced(path: Path) -> Grid:
@@ -168,6 +200,11 @@ def from_frame(name: str, frame: pd.DataFrame) -> Grid:
         raise InputError(f"{name}: this is not a table. Give a pandas DataFrame.")
     named = [level for level in frame.index.names if level and level not in frame.columns]
     flat = frame.reset_index(level=named) if named else frame
+    if isinstance(flat.columns, pd.MultiIndex):
+        flat = flat.set_axis([" ".join(map(str, pair)).strip() for pair in flat.columns], axis=1)
+    dated = flat.index.dtype.kind == "i" and all(1700 < year < 2300 for year in flat.index)
+    if dated and len(flat) and "year" not in map(key, flat.columns):
+        flat = flat.rename_axis("year").reset_index()
     flat = flat.astype({name: "int64" for name, kind in flat.dtypes.items() if kind == "bool"})
     rows = [list(flat.columns), *flat.astype(object).to_numpy().tolist()]
     types = {

@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 
 from harpbayes.base.errors import InputError
-from harpbayes.stock import hints
-from harpbayes.stock.grid import Grid
-from harpbayes.stock.log import Place
-from harpbayes.stock.workbook import WORKBOOKS, read_workbook
+from harpbayes.stock.cells import hints
+from harpbayes.stock.cells.grid import Grid, read_delimited
+from harpbayes.stock.cells.log import Place
+from harpbayes.stock.cells.workbook import WORKBOOKS, read_workbook
 
 
 @dataclass
@@ -38,6 +38,13 @@ class Folder:
                 books[path] = error
         return books
 
+    def grids(self, path: Path) -> list[Grid]:
+        """A text file's one grid, or a workbook's sheets that hold something."""
+        book = self.workbooks[path] if path in self.workbooks else {"": read_delimited(path)}
+        if isinstance(book, InputError):
+            raise book
+        return [grid for grid in book.values() if grid.rows or len(book) == 1]
+
     def matching(self, pattern: str) -> list[Path]:
         return [path for path in self.files if fnmatch.fnmatch(path.name.lower(), pattern)]
 
@@ -54,7 +61,7 @@ class Folder:
         }
         problems = [
             f"{self.path}: {' and '.join(path.name for path in paths)} could each be the {role} "
-            f"file. {hints.rivals(role, [Place(str(path)) for path in paths])}"
+            f"file. {hints.rivals(role, Place(str(paths[-1])))}"
             if paths
             else f"{self.path}: the {role} file ({patterns[role]}) is missing. Add it or, if it "
             f"has another name, {hints.ADD}:{hints.lines(role, {'file': '?'})}"

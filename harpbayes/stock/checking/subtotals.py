@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.presentation import display
-from harpbayes.stock.grid import key
-from harpbayes.stock.log import Log, Row
-from harpbayes.stock.rules import grouped
+from harpbayes.stock.cells.grid import key
+from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.checking.rules import grouped
 
 _TOTAL = re.compile(
     r"(sub|sous|grand|annual|yearly)?(totals?|totaux|totalt|sum|somme)(catch|removals)?"

@@ -9,7 +9,7 @@ from typing import Any
 from harpbayes.base import limits
 from harpbayes.base.settings import suggest
 from harpbayes.presentation import display
-from harpbayes.stock.log import Log, Row
+from harpbayes.stock.cells.log import Log, Row
 from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES
 
 type Rows = list[Row]
@@ -70,14 +70,20 @@ def complete_pregnancy(rows: Rows, effective_size: int | None, log: Log) -> Rows
                 rate = None
             row.update(examined=examined, pregnant=pregnant if rate is None else None, rate=rate)
             kept.append(row)
-    oldest = max((row["age"] for row in kept), default=0)
-    for row in kept:
-        if row.get("plus") and row["age"] < oldest:
-            log.refuse(
-                row.place,
-                f"age {row['age']}+ overlaps age {oldest} in other rows. Use one plus group.",
-            )
     return kept
+
+
+def one_plus_group(rows: Rows, log: Log) -> None:
+    """A plus group below the oldest age would be taken for its first age alone."""
+    oldest = max((row.get("age", 0) for row in rows), default=0)
+    younger = [row for row in rows if row.get("plus") and row["age"] < oldest]
+    for age, same in grouped(younger, "age").items():
+        years = display.years(row["year"] for row in same if "year" in row)
+        log.refuse(
+            same[0].place,
+            f"age {age}+ overlaps age {oldest} in other rows. Use one plus group: pool the ages "
+            f"from {age} up in every year{years and f', as in {years}'}.",
+        )
 
 
 def complete_surveys(rows: Rows, column: str, log: Log) -> Rows:
@@ -92,14 +98,18 @@ def complete_surveys(rows: Rows, column: str, log: Log) -> Rows:
                 f"{year} has a standard error but no estimate. Give the estimate, or remove both."
             )
             log.unreadable(row.place, what)
-        elif not pups:
-            what = f"the estimate of {year} is zero. If there was no survey, leave it blank."
-            log.unreadable(row.place, what)
+        elif not (pups or se):
+            log.unreadable(
+                row.place,
+                f"the estimate of {year} is zero, so its error cannot be a CV or zero. If no seal "
+                "was found, give an se in seals: about how many could have been missed. If there "
+                "was no survey, leave the row blank.",
+            )
         elif se is None and cv is None:
             log.unreadable(row.place, f"the survey of {year} has no standard error. Give se or cv.")
         elif not (cv if se is None else se):
             log.unreadable(row.place, "the standard error is zero. Give a positive se or cv.")
-        elif se is not None and cv is not None and abs(se / pups - cv) > 0.0051:
+        elif pups and se is not None and cv is not None and abs(se / pups - cv) > 0.0051:
             log.unreadable(row.place, "se and cv disagree. Keep the right one.")
         else:
             row["as_cv"] = se is None or bool(row.get("as_cv"))
@@ -210,11 +220,12 @@ def every_area(whelping: Rows, log: Log) -> None:
             )
 
 
-def cv_years(rows: Rows, declared: Collection[int], log: Log) -> tuple[int, ...]:
+def cv_years(rows: Rows, column: str, declared: Collection[int], log: Log) -> tuple[int, ...]:
     """The years in which every estimate has its error as a CV, or is `declared` to have."""
     years = []
     for year, same in sorted(grouped(rows, "year").items()):
-        if year in declared or all(row["as_cv"] for row in same):
+        # An estimate of zero has no CV.
+        if all(row["as_cv"] or (year in declared and row[column]) for row in same):
             years.append(year)
         elif any(row["as_cv"] for row in same):
             log.warn(

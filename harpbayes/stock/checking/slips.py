@@ -1,15 +1,16 @@
 """Slips that leave a table readable and its numbers wrong: units, codes and misplaced rows."""
 
 import itertools
+import json
 import math
 import re
 import statistics
 from collections.abc import Mapping
 
-from harpbayes.stock.grid import key
-from harpbayes.stock.hints import lines_like
-from harpbayes.stock.log import Log
-from harpbayes.stock.rules import Rows, grouped
+from harpbayes.stock.cells import hints
+from harpbayes.stock.cells.grid import key
+from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.checking.rules import Rows, grouped
 from harpbayes.stock.schema import ESTIMATES, TABLES
 
 # A year's true pregnancy rate scatters about its neighbours' like a sample of this many.
@@ -27,7 +28,7 @@ _PLACE = re.compile(
 )
 # What other alphabets, and UTF-8 with a stray byte, look like when read as Windows-1252.
 _GARBLED = re.compile(r"[\x80-\xff]{3}|[ãâ][\x80-\xbf]|[\x80-\x9f]")
-_MULTIPLY = "Give all in seals, or state a multiplier for the table in stock.toml."
+_MULTIPLY = "Give all in seals, or put the unit in the headings, as in pups (thousands)."
 
 
 def find_slips(tables: Mapping[str, Rows], log: Log) -> None:
@@ -68,7 +69,7 @@ def _out_of_scale(values: list[float], ratio: float) -> dict[int, float]:
 
 
 def _odd_estimates(rows: Rows, column: str, log: Log) -> None:
-    rows = sorted(rows, key=lambda row: row["year"])
+    rows = sorted((row for row in rows if row[column]), key=lambda row: row["year"])
     odd = _out_of_scale([row[column] for row in rows], _ODD_SURVEY_RATIO)
     for index, row in enumerate(rows):
         if index in odd:
@@ -118,9 +119,8 @@ def _parts_of_the_herd(name: str, rows: Rows, log: Log) -> None:
             log.refuse(
                 split[1].place,
                 f"{split[0]['year']} has a row for each {heading} ({', '.join(labels(split))}), "
-                f"but {what}. Add them up, or have that done by these lines in stock.toml "
-                f"(only the last, if it has [tables.{name}] already):"
-                + lines_like(name, split[0].place, add_up=heading),
+                f"but {what}. Add them up, with the root of the summed squares as their se."
+                + hints.offer("To have that done", split[0].place, log, add_up=heading),
             )
             return
         worded = split and any(re.search(r"[^\W\d]", label) for label in labels(split))
@@ -169,6 +169,12 @@ def _garbled(rows: Rows, log: Log) -> None:
             return
 
 
+def _declare(row: Row, code: float, log: Log) -> str:
+    return hints.offer(
+        "Or, for every such cell", row.place, log, missing=[json.loads(f"{code:.12g}")]
+    )
+
+
 def _is_code(value: float) -> bool:
     return bool(_NINES.fullmatch(f"{value:.12g}"))
 
@@ -182,7 +188,8 @@ def _nines(rows: Rows, column: str, log: Log) -> None:
             log.warn(
                 row.place,
                 f"{column} reads {value:.10g}, which looks like a code for a missing value. It is "
-                "used as a real number. If it is a code, give the true value or leave it out.",
+                "used as a real number. If it is a code, give the true value or leave it out."
+                + _declare(row, value, log),
             )
 
 
@@ -201,17 +208,20 @@ def _odd_index(rows: Rows, column: str, log: Log) -> None:
             log.refuse(
                 row.place,
                 f"the anomaly is {value:.10g}, but -1 is no ice at all. Leave a missing value "
-                "blank, and give the others as (cover - usual cover) / usual cover.",
+                "blank, and give the others as (cover - usual cover) / usual cover."
+                + _declare(row, value, log)
+                * _is_code(value),
             )
         elif _is_code(value) and distance > _ODD_DISTANCE:
-            log.refuse(row.place, f"{beside}: a code for a missing value. Leave the cell blank.")
+            what = f"{beside}: a code for a missing value. Leave the cell blank."
+            log.refuse(row.place, what + _declare(row, value, log))
         elif distance > _ODD_DISTANCE or (
             _is_code(value) and (distance > 4 or value <= -99 < core[0])
         ):
             log.warn(
                 row.place,
                 f"{beside}. If it is a code for a missing value, leave the cell blank: as it "
-                "stands, it is used, and outweighs every other year.",
+                "stands, it is used, and outweighs every other year." + _declare(row, value, log),
             )
 
 
@@ -273,7 +283,7 @@ def _catches_against_surveys(removals: Rows, surveys: Rows, log: Log) -> None:
                 f"small. {_MULTIPLY}",
             )
     caught = {year: sum(r["pups"] for r in rows) for year, rows in grouped(whole, "year").items()}
-    over = [row for row in surveys if caught.get(row["year"], 0) > 2 * row["pups"]]
+    over = [row for row in surveys if caught.get(row["year"], 0) > 2 * row["pups"] > 0]
     if len(over) > len(surveys) / 2:
         log.warn(
             over[0].place,
@@ -285,7 +295,7 @@ def _catches_against_surveys(removals: Rows, surveys: Rows, log: Log) -> None:
 
 def _counts_out_of_scale(tables: Mapping[str, Rows], log: Log) -> None:
     """A count sees only some of the herd, but not a twentieth of its pups or of its catch."""
-    for row in tables["counts"]:
+    for row in (row for row in tables["counts"] if row["count"]):
         born = [each["pups"] for each in tables["surveys"] if abs(each["year"] - row["year"]) <= 5]
         year = [each for each in tables["removals"] if each["year"] == row["year"]]
         caught = sum((each.get("pups") or 0) + (each.get("older") or 0) for each in year)

@@ -14,12 +14,15 @@ from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import read_bytes
 from harpbayes.presentation import display
-from harpbayes.stock.grid import MOST_COLUMNS, Grid, Merged, Uncalculated, make_grid
-from harpbayes.stock.log import Place, letters
+from harpbayes.stock.cells.grid import MOST_COLUMNS, Grid, Merged, Unreadable, make_grid
+from harpbayes.stock.cells.log import Place, letters
 
 WORKBOOKS = (".xlsx", ".xlsm")
 _TRUE = ("1", "true")
 _MOST_ROWS = 2**20
+_UNCALCULATED = Unreadable(
+    "a formula with no saved value", "Open the workbook in a spreadsheet, and save it."
+)
 
 
 @dataclass
@@ -121,7 +124,7 @@ def _grid(place: Place, sheet: Any, marks: _Marks) -> Grid:
         if cells := {c: v for c, v in enumerate(values[:MOST_COLUMNS], start=1) if v is not None}:
             rows[number] = cells
     for number, column in marks.uncalculated:
-        rows.setdefault(number, {})[column] = Uncalculated()
+        rows.setdefault(number, {})[column] = _UNCALCULATED
     cautions = _cautions(marks, rows)
     extent = max(rows, default=0), max(map(max, rows.values()), default=0)
     for span in marks.merged:

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes.stock import columns
-from harpbayes.stock.columns import Column
-from harpbayes.stock.grid import Grid, key
-from harpbayes.stock.log import Log, Row
+from harpbayes.stock.cells import columns
+from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells.grid import Grid, is_missing, key
+from harpbayes.stock.cells.log import Log, Row
 from harpbayes.stock.schema import YEAR, typed
 
 _NOT_FINITE = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
@@ -26,8 +26,9 @@ def pick(names: Iterable[str], grids: Iterable[tuple[str, Grid]], log: Log) -> d
     return picked
 
 
-def read(grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
+def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
     """The table, and its rows with their places."""
+    log.tables[grid.place] = name
     top, lacking = columns.find_header(grid, (YEAR,))
     if lacking:
         log.unreadable(grid.place, "no column is headed year. Add one, with the year of each row.")
@@ -44,8 +45,7 @@ def read(grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
             log.unreadable(grid.place, f"two columns hold {heading}. Keep one of them.")
             return pd.DataFrame(), []
         elif heading is not None:
-            name = str(heading)
-            types[name] = grid.types.get(name) or _type(name, cells, grid, log)
+            types[str(heading)] = grid.types.get(str(heading)) or _type(heading, cells, grid, log)
         elif cells:
             log.warn(grid.at(grid.rows[top][0]), f"column {index + 1} has no heading: not used.")
     wanted = [
@@ -69,6 +69,8 @@ def _type(heading: str, cells: list[Any], grid: Grid, log: Log) -> str:
         for cell in cells
         if not (columns.is_number(str(cell).rstrip("% ")) or _NOT_FINITE.fullmatch(str(cell)))
     ]
+    if len(words) < len(cells) and all(map(is_missing, words)):
+        words = []
     if words and len(words) <= len(cells) / 2:
         log.warn(
             grid.place,

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from harpbayes.base.errors import InputError
 
@@ -43,7 +43,8 @@ class Place(NamedTuple):
     def dated(self, what: str) -> str:
         """A message about this place, with its year."""
         said = self.year is None or re.search(rf"\b{self.year}\b", what)
-        return what if said else f"{what} (Year {self.year}.)"
+        sentence, *lines = what.split("\n")
+        return what if said else "\n".join([f"{sentence} (Year {self.year}.)", *lines])
 
     def brief(self) -> str:
         """Without the folder: warnings travel in fits and reports to other machines."""
@@ -65,6 +66,11 @@ class Log:
     warnings: list[str] = field(default_factory=list)
     # Files with unreadable rows, about which "a year is missing" would only be an echo.
     incomplete: set[Place] = field(default_factory=set)
+    # For the lines that a message offers: what was given, the table that is read from each place,
+    # and the tables that stock.toml has lines for.
+    source: Literal["folder", "workbook", "frames"] = "folder"
+    tables: dict[Place, str] = field(default_factory=dict)
+    declared: set[str] = field(default_factory=set)
 
     def refuse(self, place: Place | str, what: str) -> None:
         self.problems.append(f"{place}: {what if isinstance(place, str) else place.dated(what)}")

@@ -9,8 +9,8 @@ from typing import Any
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled, read_text
 from harpbayes.base.settings import suggest
-from harpbayes.stock.grid import Grid, key
-from harpbayes.stock.log import Log, Place
+from harpbayes.stock.cells.grid import Grid, key
+from harpbayes.stock.cells.log import Log, Place
 from harpbayes.stock.schema import StockSettings
 
 

@@ -1,0 +1,1 @@
+"""What the tables must satisfy, and the slips that get a warning."""
