@@ -18,12 +18,13 @@ import platformdirs
 from harpbayes.base.files import probe
 
 DOWNLOADS = "stocks"
-# Everything that is kept. The cache may be a folder of the user's, so nothing else is ours.
+# What is kept in each folder, and its files' names. The cache may be a folder of the user's, so
+# nothing else is ours. The catalogue names the downloaded files.
 CONTENTS = {
-    DOWNLOADS: "downloaded stocks",
-    "numba": "compiled models",
-    "pytensor": "compiled PyTensor graphs",
-    "matplotlib": "font lists",
+    DOWNLOADS: ("downloaded stocks", ()),
+    "numba": ("compiled models", ("**/*.nb[ci]", f"*-{'[0-9a-f]' * 16}.lock")),
+    "pytensor": ("compiled PyTensor graphs", ("compiledir_*/**/*", "numba/**/*")),
+    "matplotlib": ("font lists", ("fontlist-*.json",)),
 }
 _NUMERICAL = (
     "numpy",
@@ -35,6 +36,7 @@ _NUMERICAL = (
     "pymc",
     "nutpie",
     "arviz",
+    "arviz-stats",
 )
 
 

@@ -81,6 +81,15 @@ def probe(folder: Path) -> None:
     path.unlink()
 
 
+def remove(paths: Iterable[Path], root: Path) -> None:
+    """Delete these files, and the folders under `root` that this leaves empty."""
+    for path in paths:
+        path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            for folder in path.relative_to(root).parents[:-1]:
+                (root / folder).rmdir()
+
+
 @contextlib.contextmanager
 def sparing(paths: Iterable[Path]) -> Iterator[None]:
     """While this lasts, `staged` raises FileExistsError rather than replace one of `paths`."""

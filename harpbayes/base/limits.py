@@ -1,5 +1,9 @@
 """Sizes past which input is refused, all far above real use."""
 
+from typing import Any
+
+from harpbayes.base.errors import InputError
+
 YEARS = 1_000
 AGE = 300
 FILE_BYTES = 20_000_000
@@ -7,6 +11,7 @@ ROWS = 200_000
 DRAWS = 200_000
 HORIZON = 500
 SEALS = 1e12
+WORKERS = 1_024
 SEED = 2**63 - 1
 # Draws x years x ages held at once: 2 GB of numbers.
 CELLS = 250_000_000
@@ -17,3 +22,17 @@ LOOP_DRAWS = 4_000
 LOOP_YEARS = 2_000_000
 LOOP_YEARS_IN_ALL = 15_000_000
 LOOP_REFITS = 100_000
+
+
+def check_number(name: str, value: Any, least: float, most: float) -> None:
+    """Refuse an argument that is not a number in this range. NaN is in none."""
+    if not (
+        hasattr(value, "__float__") and not getattr(value, "ndim", 0) and least <= value <= most
+    ):
+        raise InputError(f"{name}: {value} will not do. Give {least:,.12g} to {most:,.13g}.")
+
+
+def check_whole(name: str, value: Any, least: int, most: int) -> None:
+    check_number(name, value, least, most)
+    if not hasattr(value, "__index__"):
+        raise InputError(f"{name}: {value} will not do. Give a whole number.")

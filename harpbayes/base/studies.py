@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harpbayes.base import cache, cores, progress
+from harpbayes.base import cache, cores, limits, progress
 from harpbayes.base.errors import InputError
-from harpbayes.base.files import PathLike, atomic
+from harpbayes.base.files import PathLike, atomic, remove
 from harpbayes.base.version import __version__
 
 # How often the pool may break, with no task finished in between, before the study gives up.
 _LOSSES = 3
+# How the name of each file that is kept for a study begins.
+KEPT = "harpbayes-"
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,8 @@ class Study:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        if self.workers is not None and not 0 <= self.workers <= 1024:
-            raise InputError(f"workers: {self.workers} will not do. Give 0 to 1024.")
+        if self.workers is not None:
+            limits.check_whole("workers", self.workers, 0, limits.WORKERS)
 
     def map(
         self,
@@ -51,7 +53,7 @@ class Study:
             json.dumps([cache.source_key(), task.__qualname__, key], sort_keys=True)
             for key in (jobs if keys is None else keys)
         ]
-        names = [f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.json" for text in texts]
+        names = [f"{KEPT}{hashlib.sha256(text.encode()).hexdigest()[:32]}.json" for text in texts]
         results = {}
         for index, name in enumerate(names if self.folder is not None else []):
             with contextlib.suppress(OSError, ValueError):
@@ -77,6 +79,15 @@ class Study:
         return _on_processes(self.workers, task, jobs)
 
 
+def discard(study: Study) -> None:
+    """Remove what was kept so that a study could resume, and nothing else."""
+    if study.folder is not None:
+        folder = Path(study.folder)
+        kept = [*folder.glob(f"{KEPT}{'[0-9a-f]' * 32}.json"), *folder.glob(f"{KEPT}seed")]
+        with contextlib.suppress(OSError):
+            remove(kept, folder.parent.parent)
+
+
 def _run(task: Callable, job: Mapping) -> str:
     # What a fit would warn of is in its result, and the study reports it there.
     with warnings.catch_warnings(action="ignore"):
@@ -84,18 +95,15 @@ def _run(task: Callable, job: Mapping) -> str:
 
 
 def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[tuple[int, str]]:
-    # Unlike multiprocessing, loky does not run the caller's script again in each worker.
-    from loky import ProcessPoolExecutor
-
     losses = 0
     while jobs:
-        pool = ProcessPoolExecutor(min(workers or cores.count(), len(jobs)))
         try:
-            running = {pool.submit(_run, task, job): index for index, job in jobs.items()}
-            for future in futures.as_completed(running):
-                yield running[future], future.result()
-                del jobs[running[future]]
-                losses = 0
+            with cores.pool(min(workers or cores.count(), len(jobs))) as pool:
+                running = {pool.submit(_run, task, job): index for index, job in jobs.items()}
+                for future in futures.as_completed(running):
+                    yield running[future], future.result()
+                    del jobs[running[future]]
+                    losses = 0
         except futures.BrokenExecutor:
             losses += 1
             if losses >= _LOSSES:
@@ -103,8 +111,6 @@ def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[t
                     "The study's workers keep dying, most likely for want of memory. Run it again "
                     "with fewer workers."
                 ) from None
-        finally:
-            pool.shutdown(kill_workers=True)
 
 
 def _check_versions(client: Any, address: str) -> None:

@@ -2,14 +2,13 @@
 
 import json
 import os
-import shutil
 import tomllib
 from argparse import Namespace
 from pathlib import Path
 
 from harpbayes.base import cache
 from harpbayes.base.errors import InputError
-from harpbayes.base.files import atomic, bundled, read_text
+from harpbayes.base.files import atomic, bundled, read_text, remove
 from harpbayes.base.settings import find, suggest
 from harpbayes.cli import guard
 from harpbayes.cli.common import say, stock_of
@@ -79,15 +78,24 @@ def fetch(arguments: Namespace) -> int:
     return 0
 
 
-def _size(folder: Path) -> str:
-    return f"{sum(p.stat().st_size for p in folder.rglob('*') if p.is_file()) / 1e6:,.1f} MB"
+def _cached(name: str) -> list[Path]:
+    """The files that harpbayes wrote in one of the cache's folders."""
+    folder = cache.folder() / name
+    paths = [path for pattern in cache.CONTENTS[name][1] for path in folder.glob(pattern)]
+    if name == cache.DOWNLOADS:
+        paths = [folder / each / file for each in named.catalogue() for file in named.files(each)]
+    return [path for path in paths if path.is_file()]
+
+
+def _size(paths: list[Path]) -> str:
+    return f"{sum(path.stat().st_size for path in paths) / 1e6:,.1f} MB"
 
 
 def show_cache(arguments: Namespace) -> int:
     say(f"The cache is in {cache.folder()} (HARPBAYES_CACHE moves it).")
-    for name, what in cache.CONTENTS.items():
-        if (cache.folder() / name).is_dir():
-            say(f"{name}: {what}, {_size(cache.folder() / name)}.")
+    for name, (what, _) in cache.CONTENTS.items():
+        if paths := _cached(name):
+            say(f"{name}: {what}, {_size(paths)}.")
     if cache.usual_folder() != cache.folder():
         say(f"{cache.usual_folder()} cannot be written. Stocks that it holds are still read.")
     if (numba := Path(os.environ["NUMBA_CACHE_DIR"])) != cache.folder() / "numba":
@@ -97,15 +105,14 @@ def show_cache(arguments: Namespace) -> int:
 
 
 def clear_cache(arguments: Namespace) -> int:
-    for name, what in cache.CONTENTS.items():
-        folder = cache.folder() / name
-        if not folder.is_dir():
+    for name, (what, _) in cache.CONTENTS.items():
+        if not (paths := _cached(name)):
             continue
         if name == cache.DOWNLOADS and not arguments.all:
             say(f"Kept the {what}, which are checked at every use. --all removes them too.")
             continue
-        size = _size(folder)
-        shutil.rmtree(folder)
+        size = _size(paths)
+        remove(paths, cache.folder())
         say(f"Removed the {what} ({size}).")
     say(f"Cleared {cache.folder()}")
     return 0

@@ -1,11 +1,10 @@
 """harpbayes evaluate."""
 
-import contextlib
-import shutil
 from argparse import Namespace
 from pathlib import Path
 
 from harpbayes import evaluation
+from harpbayes.base import studies
 from harpbayes.base.errors import InputError
 from harpbayes.cli.checking import study_of
 from harpbayes.cli.common import check_writable, finish, fit_at, given, say
@@ -26,8 +25,5 @@ def evaluate(arguments: Namespace) -> int:
     failed = next((fit for fit in fits if not fit.converged), None)
     status = finish(found.outputs(), arguments.out, failed)
     # The finished jobs were kept only so that an interrupted run could resume.
-    kept = Path(study.folder or "")
-    shutil.rmtree(kept, ignore_errors=True)
-    with contextlib.suppress(OSError):
-        kept.parent.rmdir()
+    studies.discard(study)
     return status

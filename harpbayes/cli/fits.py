@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import shutil
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
@@ -17,7 +16,7 @@ from harpbayes.advice.tac import check_horizon
 from harpbayes.advice.triggers import Triggers
 from harpbayes.assessment import Fit
 from harpbayes.assessment.members import choose
-from harpbayes.base import cores, progress
+from harpbayes.base import cores, progress, studies
 from harpbayes.base.errors import DataWarning
 from harpbayes.base.files import atomic
 from harpbayes.checks import Check
@@ -62,10 +61,7 @@ class _Run:
         status = finish(self.outputs, self.arguments.out, self.fit)
         if "fit.nc" in self.outputs.files and self.fit.is_ensemble:
             # The members that were kept for a resumed run are now in fit.nc.
-            kept = Path(study_of(self.arguments, "members").folder or "")
-            shutil.rmtree(kept, ignore_errors=True)
-            with contextlib.suppress(OSError):
-                kept.parent.rmdir()
+            studies.discard(study_of(self.arguments, "members"))
         return status or (INCOMPLETE if self.steps.failures else 0)
 
 
@@ -75,7 +71,7 @@ def _resumable_seed(arguments: Namespace, models: int) -> Iterator[int | None]:
     if arguments.seed is not None or models == 1:
         yield arguments.seed
         return
-    path = Path(study_of(arguments, "members").folder or "", "seed")
+    path = Path(study_of(arguments, "members").folder or "", f"{studies.KEPT}seed")
     made = [folder for folder in path.parents if not folder.exists()]
     try:
         seed = int(path.read_text(encoding="utf-8"))

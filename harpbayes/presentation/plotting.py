@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from harpbayes.presentation import fonts
 from harpbayes.presentation.display import printable
 
 if TYPE_CHECKING:
@@ -11,15 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = COLOURS = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#555555",
-)
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555")
+BLUE, ORANGE, _, RED, _, SKY, GREY = COLOURS
 
 
 def colour(index: int) -> str:
@@ -28,7 +22,7 @@ def colour(index: int) -> str:
 
 def label(text: Any) -> str:
     """A user's text as matplotlib will print it: not as mathematics, nor left out of a legend."""
-    plain = printable(str(text)).replace("$", r"\$")
+    plain = fonts.drawable(printable(str(text))).replace("$", r"\$")
     return f" {plain}" if plain.startswith("_") else plain
 
 
@@ -42,6 +36,7 @@ def panels(count: int, columns: int = 2, figure: "Figure | None" = None) -> tupl
         figure = plt.figure(
             figsize=(8, 4 if count == 1 else 0.6 + 2.3 * rows), layout="constrained"
         )
+    fonts.fill_in_when_drawn(figure)
     grid = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for ax in grid:
         ax.spines[["top", "right"]].set_visible(False)
@@ -51,7 +46,10 @@ def panels(count: int, columns: int = 2, figure: "Figure | None" = None) -> tupl
 
 
 def axes(ax: "Axes | None") -> "Axes":
-    return panels(1)[1][0] if ax is None else ax
+    if ax is None:
+        return panels(1)[1][0]
+    fonts.fill_in_when_drawn(ax.figure)
+    return ax
 
 
 def by_year(ax: "Axes") -> None:

@@ -2,12 +2,12 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harpbayes.base import cores
+from harpbayes.presentation import fonts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,6 +79,7 @@ def _picture(draw: Callable[[], Any]) -> Picture:
     try:
         figure = draw().get_figure(root=True)
         figure.set_dpi(_DPI)
+        fonts.fill_in(figure)
         _lay_out(figure)
         canvas, png = FigureCanvasAgg(figure), io.BytesIO()
         canvas.draw()
@@ -98,9 +99,7 @@ def drawn(figures: Sequence[Callable[[], Any]]) -> list[Picture]:
     import matplotlib.pyplot as plt
 
     calls = [partial(_picture, draw) for draw in figures]
-    with plt.ioff(), plt.rc_context({"axes.titley": 1.0}), warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, and printed whole in the text.
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with plt.ioff(), plt.rc_context({"axes.titley": 1.0}):
         # A backend with windows does not survive a fork.
         windowless = plt.get_backend().lower() in _WINDOWLESS
         return cores.shared(calls) if windowless else [call() for call in calls]

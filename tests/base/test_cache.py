@@ -12,6 +12,7 @@ from conftest import ROOT, edit
 
 from harpbayes import checks
 from harpbayes.base import cache
+from harpbayes.stock import named
 
 
 def python(code, folder, **environment):
@@ -85,13 +86,22 @@ def test_the_libraries_follow_the_cache_to_any_path_and_need_no_compiler(
 
 def test_the_cache_is_shown_and_cleared_of_only_what_is_ours(run, tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "folder", lambda: tmp_path)
-    for name in ("numba", "stocks", "thesis"):
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "file").write_bytes(bytes(300_000))
+    download = f"stocks/white-sea/{named.files('white-sea')[0]}"
+    compiled = [
+        "numba/machineplay-0123456789abcdef/tape_1/play.nbc",
+        "pytensor/compiledir_a/mod.so",
+    ]
+    theirs = {"thesis/file", "numba/uv.lock", "pytensor/notes.txt", "matplotlib/matplotlibrc"}
+    theirs |= {"stocks/mine/removals.csv", "stocks/white-sea/notes.txt"}
+    for name in (download, *compiled, *theirs):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(bytes(300_000))
     assert "numba: compiled models, 0.3 MB" in run("cache")[1]
-    for words, left in (([], {"stocks", "thesis"}), (["--all"], {"thesis"})):
+    for words, left in (([], theirs | {download}), (["--all"], theirs)):
         assert run("cache", "clear", *words)[0] == 0
-        assert {path.name for path in tmp_path.iterdir()} == left
+        files = [path for path in tmp_path.rglob("*") if path.is_file()]
+        assert {path.relative_to(tmp_path).as_posix() for path in files} == left
+    assert [path.name for path in (tmp_path / "numba").iterdir()] == ["uv.lock"]
 
 
 def test_a_checkout_on_windows_keeps_the_line_ends_of_run(tmp_path):

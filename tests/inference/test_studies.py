@@ -140,9 +140,14 @@ def three_cores(monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_short_jobs_are_shared_and_keep_their_order(three_cores):
-    numbers, processes = zip(
-        *cores.shared([lambda n=n: (n, os.getpid()) for n in range(7)]), strict=True
-    )
+    together = multiprocessing.get_context("fork").Barrier(3, timeout=60)
+
+    def job(number):
+        if number < 3:
+            together.wait()
+        return number, os.getpid()
+
+    numbers, processes = zip(*cores.shared([lambda n=n: job(n) for n in range(7)]), strict=True)
     assert numbers == tuple(range(7))
     assert len(set(processes)) == 3
     assert cores.shared([]) == []
