@@ -11,6 +11,7 @@ from harpbayes.advice.control import LEVELS
 from harpbayes.advice.decision import decision
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.tac import TAC
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.posterior.posterior import summarise
 from harpbayes.stock import Stock
@@ -26,6 +27,7 @@ class Ruling(NamedTuple):
 def advice_year(stock: Stock, year: int | None) -> int:
     """The year asked for, or else the one after the data."""
     first = int(stock.years[-1]) + 1
+    limits.check_number("year", year or first)
     if year is not None and year < first:
         raise InputError(f"The data run to {first - 1}. Choose an advice year from {first} on.")
     return first if year is None else year

@@ -10,6 +10,7 @@ from harpbayes.advice import answer, data_poor, record, rule, schedule, tables, 
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.projection import Projection, project
 from harpbayes.assessment.options import plans_options
+from harpbayes.base import limits
 from harpbayes.base.files import PathLike
 from harpbayes.plans.plans import Plan, PlansLike, plans_for
 from harpbayes.posterior.posterior import Posterior
@@ -270,6 +271,8 @@ class Assessment(Posterior):
         Triggers
             Whether to `reassess`, and a `table` of what each trigger found.
         """
+        limits.check_number("year", year or 0)
+        limits.check_number("unusual_deaths", unusual_deaths or 0)
         forecast = self._forecast(plans, seed, changes)
         return triggers.review(forecast, load_stock(newer), year, unusual_deaths)
 

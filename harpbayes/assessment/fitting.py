@@ -10,7 +10,7 @@ from harpbayes.assessment.weights import WeightsLike, checked
 from harpbayes.base.errors import ConvergenceWarning, InputError
 from harpbayes.base.progress import say
 from harpbayes.base.studies import Study
-from harpbayes.inference.options import Options, check_size, new_seed
+from harpbayes.inference.options import Options, check_fit_size, new_seed
 from harpbayes.model import ModelSpec
 from harpbayes.model.feasible import check_priors
 from harpbayes.model.inputs import Inputs
@@ -96,7 +96,7 @@ def fit(
     models = {name: each for name, each in chosen.items() if isinstance(each, ModelSpec)}
     inputs = [Inputs(stock, each) for each in models.values()]
     for each in inputs:
-        check_size(options.draws * options.chains, len(each.years), len(each.ages))
+        check_fit_size(options, each)
         check_priors(each)
     if pymc_model is not None and (len(chosen) > 1 or not models):
         raise InputError(

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harpbayes.base.errors import InputError
+from harpbayes.base import limits
 from harpbayes.base.keywords import keywords
 from harpbayes.base.studies import Study
 from harpbayes.checks import jobs
 from harpbayes.checks.check import Check, listed, verdict
-from harpbayes.inference.options import Options, new_seed
+from harpbayes.inference.options import Options, check_fit_size, new_seed
 from harpbayes.model import ModelLike, spec
+from harpbayes.model.inputs import Inputs
 from harpbayes.posterior.posterior import flat
 from harpbayes.presentation import plotting
 from harpbayes.stock import StockLike, load_stock
@@ -77,19 +78,18 @@ def calibration(
     """
     from scipy import stats
 
-    if not 2 <= fits <= 10_000:
-        raise InputError(f"fits: {fits} will not do. Give 2 to 10,000.")
+    limits.check_whole("fits", fits, 2, limits.CALIBRATION_FITS)
     stock, seed = load_stock(stock), new_seed(seed)
     fitted = spec.model_for(stock, model)
+    options = Options(seed=seed, **_SHORT | sampler)
+    check_fit_size(options, Inputs(stock, fitted))
     shared = {
         "stock": stock.to_dict(),
         "model": fitted.to_dict(),
         "truth_model": spec.model_for(stock, truth_model or fitted).to_dict(),
     }
     seeds = np.random.default_rng(seed).integers(2**62, size=fits)
-    tasks = [
-        shared | {"options": Options(seed=each, **_SHORT | sampler).to_dict()} for each in seeds
-    ]
+    tasks = [shared | {"options": options.replace(seed=each).to_dict()} for each in seeds]
     found = (study or Study()).map("Calibration", _ranks, tasks)
 
     ranks = pd.DataFrame(result["ranks"] for result in found)

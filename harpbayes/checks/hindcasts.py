@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
 from harpbayes.checks import jobs, predictions
@@ -65,8 +66,9 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) ->
     """
     from scipy import special
 
+    limits.check_whole("surveys", surveys, 1)
     seen, years = fit.inputs.abundance, predictable_years(fit)[-surveys:]
-    if not years or surveys < 1:
+    if not years:
         raise InputError("A hindcast needs a survey with an earlier one before it. Add a survey.")
     jobs.need_refittable(fit)
     parts = [seen[seen["year"] == year] for year in years]

@@ -4,7 +4,7 @@ from typing import Any
 
 from harpbayes.base.errors import InputError
 from harpbayes.checks.check import need
-from harpbayes.inference.options import Options
+from harpbayes.inference.options import Options, check_fit_size
 from harpbayes.model import ModelSpec
 from harpbayes.model.feasible import check_catches
 from harpbayes.model.inputs import Inputs
@@ -29,11 +29,9 @@ def describe(fit: Posterior, stock: Stock | None = None, model: ModelSpec | None
     options = {
         key: fit.run[key] for key in Options.model_fields if key in fit.run and key != "cores"
     }
-    return {
-        "stock": (stock or fit.stock).to_dict(),
-        "model": (model or fit.model).to_dict(),
-        "options": options,
-    }
+    stock, model = stock or fit.stock, model or fit.model
+    check_fit_size(Options(**options), Inputs(stock, model))
+    return {"stock": stock.to_dict(), "model": model.to_dict(), "options": options}
 
 
 def restore(stock: dict, model: dict) -> tuple[Stock, ModelSpec]:

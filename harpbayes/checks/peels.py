@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
 from harpbayes.checks import jobs
@@ -38,8 +39,7 @@ def retrospective(fit: Posterior, study: Study | None = None, *, peels: int = 5)
     -------
     Check
     """
-    if peels < 1:
-        raise InputError(f"peels: {peels} will not do. Give 1 or more.")
+    limits.check_whole("peels", peels, 1)
     earliest = max(fit.inputs.abundance["year"].min(), fit.years[1])
     if len(fit.inputs.samples):
         earliest = max(earliest, fit.inputs.samples["year"].min())

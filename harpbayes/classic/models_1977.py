@@ -10,11 +10,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import bundled
 from harpbayes.dynamics import step
 from harpbayes.dynamics.arrays import Scalar
 from harpbayes.dynamics.herd import FEMALE_SHARE, grow_older, with_births
+from harpbayes.inference.options import new_seed
 
 
 @cache
@@ -25,6 +27,17 @@ def printed(number: int) -> pd.DataFrame:
 
 def starting_herd(oldest: int) -> np.ndarray:
     return printed(1)["population"].to_numpy(float)[:oldest, None]
+
+
+def _check_finite(model: object) -> None:
+    for name, values in vars(model).items():
+        for value in np.ravel(() if values is None else values):
+            limits.check_number(name, value)
+
+
+def _check_run(years: int, runs: int) -> None:
+    limits.check_whole("years", years, 1, limits.YEARS)
+    limits.check_whole("runs", runs, 1, limits.DRAWS)
 
 
 def _shared(catch: Scalar, numbers: np.ndarray) -> np.ndarray:
@@ -54,6 +67,9 @@ class Guelph:
     fecundity: Scalar = 1.0
     maturity_sd: Scalar = 1.118
     rates: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        _check_finite(self)
 
     def pregnancy(self, older: np.ndarray) -> np.ndarray:
         """The pregnancy rates of equations 1 and 2.
@@ -100,6 +116,7 @@ class Guelph:
         -------
         dict of numpy.ndarray
         """
+        _check_run(years, runs)
         older = np.repeat(starting_herd(30), runs, axis=1)
         numbers = with_births(older, self.pregnancy(older), 1, FEMALE_SHARE)
         for _ in range(years - 1):
@@ -142,6 +159,7 @@ class LettBenjaminsen:
     def __post_init__(self) -> None:
         if not (0 <= self.mortality_sd <= 1 and 0 <= self.harvest_cv <= 1):
             raise InputError("mortality_sd and harvest_cv must lie between 0 and 1. Correct them.")
+        _check_finite(self)
 
     def breeding(self, older: np.ndarray) -> np.ndarray:
         """The share of each age that is a mature female: equation 3.
@@ -192,6 +210,7 @@ class LettBenjaminsen:
         -------
         numpy.ndarray
         """
+        limits.check_number("pregnancy", pregnancy or 0)
         older = starting_herd(25)
         return (older * self.breeding(older) * (pregnancy or self.pregnancy(older)))[:, 0]
 
@@ -211,7 +230,11 @@ class LettBenjaminsen:
         -------
         dict of numpy.ndarray
         """
-        rng, older = np.random.default_rng(self.seed), np.repeat(starting_herd(25), runs, axis=1)
+        _check_run(years, runs)
+        rng, older = (
+            np.random.default_rng(new_seed(self.seed)),
+            np.repeat(starting_herd(25), runs, axis=1),
+        )
         for _ in range(years - 1):
             rates = self.OLD_SEALS * self.breeding(older) * self.pregnancy(older)
             numbers = with_births(older, rates, 1, 1.0)

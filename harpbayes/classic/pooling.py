@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.stock import StockLike, load_stock
 
@@ -85,6 +86,7 @@ def pool(
     """
     if test not in ("auto", "chi2", "fisher") or direction not in ("forward", "backward", "both"):
         raise InputError("Give a test of auto, chi2 or fisher, going forward, backward or both.")
+    limits.check_number("level", level, 0, 1)
     stock = load_stock(stock)
     if stock.pregnancy.empty:
         raise InputError(f"{stock.name}: there are no pregnancy samples to pool. Add some.")

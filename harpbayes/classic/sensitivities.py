@@ -12,6 +12,7 @@ from harpbayes.advice.forecast import Forecast
 from harpbayes.classic.models_1977 import Guelph, LettBenjaminsen, printed, starting_herd
 from harpbayes.dynamics.projection import project
 from harpbayes.dynamics.step import KnownKill
+from harpbayes.inference.options import new_seed
 from harpbayes.model import vital
 from harpbayes.plans.plans import Plan, PlansLike, plans_for
 from harpbayes.posterior.posterior import Posterior, summarise
@@ -106,7 +107,7 @@ def sensitivity_1977(
     Analysis1977
         With `table1`, `table4` and `table5`.
     """
-    guelph, other = Guelph(), LettBenjaminsen()
+    guelph, other = Guelph(), LettBenjaminsen(seed=new_seed(seed))
     table1 = pd.DataFrame(
         {
             "population": printed(1)["population"],

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.stock import StockLike, load_stock
 
@@ -88,6 +89,8 @@ def smooth(
     """
     from scipy.special import expit
 
+    for share in () if bandwidths is None else bandwidths:
+        limits.check_number("bandwidths", share, 0)
     stock = load_stock(stock)
     by_age = dict(list(stock.pregnancy.groupby("age")))
     ages = range(min(by_age, default=1), max(by_age, default=1) + 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harpbayes.base.errors import InputError
+from harpbayes.base import limits
 from harpbayes.base.files import PathLike
 from harpbayes.classic import cadigan, pooling
 from harpbayes.inference.options import check_size, new_seed
@@ -177,8 +177,7 @@ def warren(
     -------
     WarrenResult
     """
-    if replicates < 10:
-        raise InputError(f"replicates: {replicates} will not do. Give 10 or more.")
+    limits.check_whole("replicates", replicates, 10)
     seed = new_seed(seed)
     rng = np.random.default_rng(seed)
     loaded = cadigan.load(stock)

@@ -4,12 +4,13 @@ import contextlib
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from harpbayes import checks
 from harpbayes.advice import record, rule
+from harpbayes.advice.tac import check_horizon
 from harpbayes.assessment import Fit
 from harpbayes.assessment.members import saved_fit
 from harpbayes.base.errors import ConvergenceWarning, InputError
@@ -17,6 +18,7 @@ from harpbayes.cli.common import given
 from harpbayes.cli.parser import FUTURE
 from harpbayes.future.future import check_parts
 from harpbayes.future.hunts import future_hunts
+from harpbayes.inference.options import check_size
 from harpbayes.model import ModelLike, ModelSpec, spec
 from harpbayes.model.inputs import Inputs
 from harpbayes.plans.plans import Plans, plans_for
@@ -48,6 +50,18 @@ def plans_of(arguments: Namespace, stock: Stock, *models: ModelLike) -> Plans:
     for plan in plans.plans:
         plan.schedule(stock.years[-1:] + 1)
     return plans
+
+
+def check_advisable(plans: Plans, stock: Stock, models: Iterable[ModelLike], draws: int) -> None:
+    """Refuse now a horizon that the advice would refuse after the fit and its checks."""
+    check_horizon(plans.objective)
+    years = plans.objective.years + plans.objective.count_after_last_catch
+    if plans.objective.reference == "equilibrium":
+        years = max(years, plans.equilibrium.years[1])
+    for model in models:
+        inputs = Inputs(stock, spec.model_for(stock, model))
+        check_size(draws, len(inputs.years), len(inputs.ages))
+        check_size(draws, years, len(inputs.ages), "projections")
 
 
 def study_of(arguments: Namespace, *folders: str) -> checks.Study:

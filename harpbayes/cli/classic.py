@@ -7,7 +7,7 @@ import numpy as np
 from harpbayes import assessment, classic
 from harpbayes.classic.cadigan import SasResult
 from harpbayes.classic.refitting import preset_named
-from harpbayes.cli.checking import plans_of
+from harpbayes.cli.checking import check_advisable, plans_of
 from harpbayes.cli.common import check_writable, figure_file, finish, fit_at, given, say, stock_of
 from harpbayes.presentation import display
 from harpbayes.report.outputs import Outputs
@@ -67,7 +67,8 @@ def _model(arguments: Namespace) -> str:
 
 def _refits(arguments: Namespace) -> assessment.Fit:
     stock = stock_of(arguments)
-    plans_of(arguments, stock, _model(arguments))
+    plans = plans_of(arguments, stock, _model(arguments))
+    check_advisable(plans, stock, [_model(arguments)], arguments.replicates or 0)
     check_writable(arguments.out)
     settings = given(arguments, ("model", "seed", "replicates"))
     return classic.refit(stock, arguments.preset, progress=not arguments.quiet, **settings)

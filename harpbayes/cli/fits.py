@@ -12,7 +12,6 @@ from pathlib import Path
 from harpbayes import assessment
 from harpbayes.advice import rule
 from harpbayes.advice.schedule import Schedule
-from harpbayes.advice.tac import check_horizon
 from harpbayes.advice.triggers import Triggers
 from harpbayes.assessment import Fit
 from harpbayes.assessment.members import choose
@@ -20,12 +19,12 @@ from harpbayes.base import cores, progress, studies
 from harpbayes.base.errors import DataWarning
 from harpbayes.base.files import atomic
 from harpbayes.checks import Check
-from harpbayes.cli.checking import Steps, plans_of, rivals, run_checks, study_of
+from harpbayes.cli.checking import Steps, check_advisable, plans_of, rivals, run_checks, study_of
 from harpbayes.cli.common import check_writable, finish, fit_at, given, line_width, say, stock_of
 from harpbayes.cli.parser import SAMPLER
-from harpbayes.inference.options import new_seed
+from harpbayes.inference.options import Options, new_seed
 from harpbayes.plans.plans import Plan, Plans
-from harpbayes.posterior.posterior import by_year
+from harpbayes.posterior.posterior import by_year, flat
 from harpbayes.presentation import display
 from harpbayes.report import page, trust
 from harpbayes.report.checked import Checked
@@ -95,7 +94,8 @@ def _fitted(arguments: Namespace, *, advising: bool) -> _Run:
     models = [each.model if isinstance(each, Fit) else each for each in chosen.values()]
     plans = plans_of(arguments, stock, *models)
     if advising:
-        check_horizon(plans.objective)
+        options = Options.parse({"seed": 0, **given(arguments, SAMPLER)}, "fit")
+        check_advisable(plans, stock, models, options.draws * options.chains)
     others = rivals(arguments, stock)
     check_writable(arguments.out)
     with _resumable_seed(arguments, len(chosen)) as seed:
@@ -200,7 +200,10 @@ def fit(arguments: Namespace) -> int:
 
 def advise(arguments: Namespace) -> int:
     run, schedule, triggers = _saved(arguments), None, None
-    check_horizon(run.plans.objective)
+    for member in run.fit.members.values():
+        check_advisable(
+            run.plans, member.stock, [member.model], len(flat(member.posterior["pups"]))
+        )
     if arguments.schedule is not None:
         annual = arguments.annual
         if annual is None:

@@ -1,6 +1,7 @@
 """Every command and flag. Nothing heavy is imported here, so that --help is immediate."""
 
 import argparse
+import contextlib
 import math
 import re
 from typing import Any
@@ -9,6 +10,13 @@ from harpbayes.base.version import __version__
 
 STUDIES = ("loo", "retrospective", "hindcast", "comparison")
 _STOCK = "a name (see 'harpbayes data'), a folder or a workbook"
+
+
+def _number(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"'{text}': give a finite number, such as 0.9 or 250000.")
 
 
 def _numbers(text: str) -> list[float]:
@@ -103,7 +111,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "years to project (default: the plans' objective)",
     },
-    "pup-share": {"type": float, "metavar": "P", "help": "of the catch under quota, 0 to 1"},
+    "pup-share": {"type": _number, "metavar": "P", "help": "of the catch under quota, 0 to 1"},
     "pregnancy": {
         "type": _years_or_model,
         "metavar": "N|model",
@@ -121,10 +129,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "of an ensemble's models: predictive (default), equal, or a number for each",
     },
     "reading": {"choices": ("throughout", "yearly"), "help": "how 'above N70' is judged"},
-    "n-max": {"type": float, "metavar": "N", "help": "a fixed reference abundance for all draws"},
+    "n-max": {"type": _number, "metavar": "N", "help": "a fixed reference abundance for all draws"},
     "mortality": {"choices": ("paired", "independent"), "help": "M with its draw's ages, or apart"},
     "year": {"type": int, "metavar": "YEAR", "help": "the advice year (default: after the data)"},
-    "unusual-deaths": {"type": float, "metavar": "N", "help": "seals lost to an unusual event"},
+    "unusual-deaths": {"type": _number, "metavar": "N", "help": "seals lost to an unusual event"},
     "replicates": {"type": int, "metavar": "N", "help": "resampled data sets to refit"},
     "preset": {"default": "2014", "metavar": "NAME", "help": "2014 (default), 2010 or dfo-r"},
 }
@@ -207,7 +215,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--schedule", type=_numbers, metavar="N,N,...", help="a multi-year TAC to check"
     )
     advise.add_argument(
-        "--annual", type=float, metavar="N", help="its annual TAC (default: as advised)"
+        "--annual", type=_number, metavar="N", help="its annual TAC (default: as advised)"
     )
     advise.add_argument("--newer", metavar="STOCK", help="newer data, to check the triggers")
     advise.add_argument("--unusual-deaths", **_FLAGS["unusual-deaths"])
@@ -386,12 +394,12 @@ def _classic_commands(parser: argparse.ArgumentParser) -> None:
         "1977", "the 1977 sensitivity analysis of two early models", "seed", "out", takes=""
     )
     old.add_argument(
-        "--mortality-sd", type=float, default=0.0, metavar="X", help="for its stochastic mode"
+        "--mortality-sd", type=_number, default=0.0, metavar="X", help="for its stochastic mode"
     )
     old.add_argument(
-        "--harvest-cv", type=float, default=0.0, metavar="X", help="for its stochastic mode"
+        "--harvest-cv", type=_number, default=0.0, metavar="X", help="for its stochastic mode"
     )
     ours = method(
         "sensitivity", "the same analysis of a saved fit", "plans", "seed", "out", takes="fit"
     )
-    ours.add_argument("--catch", type=float, metavar="N", help="default: as advised")
+    ours.add_argument("--catch", type=_number, metavar="N", help="default: as advised")

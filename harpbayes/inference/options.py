@@ -9,6 +9,7 @@ from pydantic import Field
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Number, Settings, Whole
+from harpbayes.model.inputs import Inputs
 from harpbayes.tape import Engine
 
 Seed = Annotated[Whole, Field(ge=0, le=limits.SEED)]
@@ -42,3 +43,7 @@ def check_size(draws: int, years: int, ages: int, what: str = "draws") -> None:
             f"{draws:,} {what} of {years} years and {ages} ages are over the limit. "
             f"Ask for at most {most:,} in all, or fewer years."
         )
+
+
+def check_fit_size(options: Options, inputs: Inputs) -> None:
+    check_size(options.draws * options.chains, len(inputs.years), len(inputs.ages))

@@ -8,6 +8,7 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
+from harpbayes.base import limits
 from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike
 from harpbayes.base.settings import Attached, suggest
@@ -237,6 +238,7 @@ class Stock(display.Shown):
         -------
         Stock
         """
+        limits.check_number("year", year)
         removals = self._tables["removals"]
         return self.with_tables({"removals": removals[removals["year"] >= year]}, f"from {year}")
 

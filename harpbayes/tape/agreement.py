@@ -217,5 +217,5 @@ def _by_pymc(pieces: list[_Piece], inputs: list[Any], varying: list[Any]) -> Cal
 
 
 def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
-    floor = _TOLERANCE * (1e-3 + min(1, abs(theirs[np.isfinite(theirs)]).max(initial=0)))
+    floor = _TOLERANCE * (1e-3 + min(1.0, float(abs(theirs[np.isfinite(theirs)]).max(initial=0))))
     return ours.shape == theirs.shape and np.allclose(ours, theirs, _TOLERANCE, floor, True)

@@ -71,7 +71,7 @@ def write(tape: Tape, node: Any, inputs: list[Any]) -> list[Any] | None:
     return None if output is None else [output]
 
 
-def _of_one_array(op: Any, x: Cells, *sizes: Any) -> Cells | None:
+def _of_one_array(op: Any, x: Any, *sizes: Any) -> Cells | None:
     if isinstance(op, _UNCHANGING):
         return x
     if isinstance(op, basic.Alloc):
