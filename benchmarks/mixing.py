@@ -1,4 +1,4 @@
-"""Mixing, cost and calibration on the 200 stocks that the first release's calibration made.
+"""Mixing and calibration on the 200 stocks that the first release's calibration made.
 
 They come from that release's simulator, so their truths owe nothing to this release's code.
 """
@@ -22,17 +22,15 @@ SHORT = {"chains": 2, "draws": 500, "max_depth": 7, "retry": False, "cores": 1, 
 MAKE = """
 import json, numpy as np, harpbayes as hb
 design, made = hb.load_stock("nw-atlantic-2017").until(2013), []
-for number, seed in enumerate(np.random.default_rng(1).integers(2**62, size=200).tolist()):
+for seed in np.random.default_rng(1).integers(2**62, size=200).tolist():
     one = hb.simulate(design, seed=seed)
-    truth = one.parameters | {{name: float(one.truth[name][-1]) for name in ("population", "pups")}}
-    made.append({{"stock": one.stock.to_dict(), "truth": truth, "seed": seed // 2 + 1}})
-    if number >= 200 - {timed}:
-        made[-1]["before"] = hb.fit(one.stock, seed=seed // 2 + 1, **{short}).run["seconds"]
+    truth = one.parameters | {name: float(one.truth[name][-1]) for name in ("population", "pups")}
+    made.append({"stock": one.stock.to_dict(), "truth": truth, "seed": seed // 2 + 1})
 json.dump(made, open(sys.argv[1], "w"))
 """
 
 
-def refit(stock, truth, seed, before=None):
+def refit(stock, truth, seed):
     with warnings.catch_warnings(action="ignore"):
         fit = hb.fit(hb.Stock.from_dict(stock), seed=seed, **SHORT)
     health = fit.convergence
@@ -42,19 +40,14 @@ def refit(stock, truth, seed, before=None):
         "ranks": {name: float((values < truth[name]).mean()) for name, values in draws.items()},
         "poor": bool(health.numbers["max_rhat"] > 1.05 or health.divergences >= health.draws / 100),
         "sigma": truth["sigma"],
-        "seconds": fit.run["seconds"],
-        "before": before,
     }
 
 
 def summarise(found):
     table = pd.DataFrame(found)
-    ranks, timed = pd.DataFrame(table["ranks"].tolist()), table.dropna()
+    ranks = pd.DataFrame(table["ranks"].tolist())
     print(f"{table['poor'].sum()} of {len(table)} mixed poorly.")
     print(f"Their sigmas: {table.query('poor')['sigma'].round(2).tolist()}")
-    print(
-        f"Seconds for {len(timed)}: {timed['seconds'].sum():.0f}, was {timed['before'].sum():.0f}."
-    )
     rows = {f"{share:.0%}": (np.abs(ranks - 0.5) <= share / 2).mean() for share in (0.5, 0.8, 0.95)}
     rows["p"] = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
     print(pd.DataFrame(rows).T.round(3).to_string())
@@ -63,12 +56,11 @@ def summarise(found):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", default="out/mixing", type=Path, help="kept, to resume")
-    parser.add_argument("--timed", default=20, type=int, help="stocks that both releases fit")
     arguments = parser.parse_args()
     stocks = arguments.out / "stocks.json"
     if not stocks.exists():
         arguments.out.mkdir(parents=True, exist_ok=True)
-        script = released.preamble() + MAKE.format(timed=arguments.timed, short=SHORT)
+        script = released.preamble() + MAKE
         subprocess.run([sys.executable, "-W", "ignore", "-c", script, stocks], check=True)
     study = hb.checks.Study(folder=arguments.out / "fits")
     summarise(study.map("Stocks", refit, json.loads(stocks.read_text())[::-1]))

@@ -37,7 +37,9 @@ def convergence(fit: Posterior) -> Check:
     if health.failures:
         sentence = (
             f"THE FIT HAS NOT CONVERGED: {'; '.join(health.failures)}. Do not use its numbers. "
-            "Look for data that conflict with each other or with the priors, or take more draws."
+        ) + fit.run.get(
+            "worst_datum",
+            "Look for data that conflict with each other or with the priors, or take more draws.",
         )
     elif doubted:
         sentence = f"The chains agree, but {' and '.join(doubted)}. Confirm it with another seed."
@@ -67,6 +69,9 @@ def convergence(fit: Posterior) -> Check:
         plotting.legend(ax, loc="center right")
         return figure
 
-    caption = "R-hat against effective sample size, for every unknown and every year's total."
+    caption = (
+        "R-hat against effective sample size, for every unknown and every year's total. The tail "
+        "ESS is that of the 5% and 95% quantiles. ArviZ's summary uses 11% and 89%, so its differs."
+    )
     outcome = verdict(fail=health.failures, warn=doubted)
     return Check("convergence", outcome, sentence, table, caption, draw, numbers)

@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 
 from harpbayes.base import cores, progress
-from harpbayes.inference import nuts
+from harpbayes.inference import nuts, retries
 from harpbayes.inference.additions import checked_layout
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.tuning import Tuning
@@ -28,14 +28,8 @@ QUICK: dict[str, Any] = {
     "target_accept": 0.75,
     "maxdepth": 6,
 }
-# What is changed, in turn, until the run mixes.
-_CARE: tuple[dict[str, Any], ...] = (
-    {},
-    {"tune": 100, "target_accept": 0.93},
-    {"tune": 300, "target_accept": 0.97, "maxdepth": 8, "thin": 2},
-)
-# A quick run has mixed if its chains agree on the totals this well, and so few draws diverge.
-_MOST_RHAT, _MOST_DIVERGENT = 1.1, 0.05
+# The greatest depth of a move in its retries.
+_DEEPEST = 8
 # A fit's checks come straight after it, so the last density is kept. Threads each keep their own.
 _last = threading.local()
 
@@ -80,18 +74,20 @@ class Density:
         """
         from arviz_stats.base import array_stats
 
-        settings = QUICK | {"cores": min(2, cores.count())} | settings
+        def run(settings: Mapping[str, Any]) -> retries.Attempt[QuickDraws]:
+            chains = nuts.run(self.geometry, spread, seed=seed, **settings)
+            found = self.derived(self.geometry.values(chains.points), *wanted, "population")
+            totals = found["posterior"]["population"][..., ::-10].transpose(2, 0, 1)
+            with np.errstate(all="ignore"):
+                rhat = np.nan_to_num(array_stats.rhat(totals), nan=1).max()
+            diverging = chains.statistics["diverging"]
+            mixed = bool(rhat <= retries.SHORT_RHAT and diverging.mean() <= retries.SHORT_DIVERGENT)
+            return retries.short_attempt(QuickDraws(found, mixed), mixed, diverging)
+
         with cores.one_thread():
             spread = self.tuning.run(weights)
-            for care in _CARE:
-                chains = nuts.run(self.geometry, spread, seed=seed, **settings | care)
-                found = self.derived(self.geometry.values(chains.points), *wanted, "population")
-                totals = found["posterior"]["population"][..., ::-10].transpose(2, 0, 1)
-                with np.errstate(all="ignore"):
-                    apart = np.nan_to_num(array_stats.rhat(totals), nan=1).max() > _MOST_RHAT
-                if mixed := not apart and chains.statistics["diverging"].mean() <= _MOST_DIVERGENT:
-                    break
-        return QuickDraws(found, bool(mixed))
+            first = QUICK | {"cores": min(2, cores.count())} | settings
+            return retries.until_mixed(run, first, _DEEPEST).result
 
 
 def _compile(inputs: Inputs, model: pm.Model, shown: bool) -> None:

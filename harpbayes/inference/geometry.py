@@ -6,8 +6,7 @@ These serve any model. From the sampler's point toward the model's values, they 
 2. Widening. A distance from a ridge is measured in the ridge's local width, which is taken as
    log-linear in the other coordinates.
 3. Bends. A parameter with a wall on one side and a long tail on the other is moved in steps that
-   shorten toward the wall. One with a normal prior that is cut off at zero is moved in even steps,
-   in which its trade-offs with others are straight.
+   shorten toward the wall.
 4. Centring by the data. Random effects with a prior precision Q, of which the data hold a further
    precision tau, are moved in units of their conditional spread, (Q + tau)^(-1/2), about their
    conditional mean. Rich years are thus centred and empty ones non-centred, whatever the SD and
@@ -28,14 +27,12 @@ from harpbayes.model.coordinates import coordinates_of
 from harpbayes.model.coordinates.protocol import Path
 from harpbayes.model.distributions import AR1RV
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.parameter import POSITIVE
 from harpbayes.tape import machine
 from harpbayes.tape.cells import Cells, Tape
 from harpbayes.tape.graphs import Layout
 
 # A fixed number, so that a gradient's cost grows only in step with the years.
 MOST_DIRECTIONS = 48
-_SHARPNESS = 6.0
 
 
 class Geometry:
@@ -52,13 +49,6 @@ class Geometry:
         self.plain = [
             name for name in layout.slices if name in spec.free and name not in self.starts
         ]
-        self._even = [
-            name
-            for name in self.plain
-            if name in spec.priors
-            and spec.priors[name].prior in ("normal", "halfnormal")
-            and spec.parameter(name).limits == POSITIVE
-        ]
         self._rotation = np.array([self.size, 0]), np.zeros(2 * self.size * MOST_DIRECTIONS)
         self._tables = {name: table for each in own for name, table in each.tables.items()}
         self.settings: dict[str, Any] = {name: each.copy() for name, each in self._tables.items()}
@@ -70,10 +60,6 @@ class Geometry:
         layout, model = self.layout, self.layout.model
         self._tape, self._cells = Tape(self.size), dict[str, Cells]()
         path = self._begin()
-        for name in self._even:
-            usual = layout.usual[layout.slices[name]][0]
-            path.values[name], log_slope = _evenly(path.values[name], usual)
-            path.log_jacobian += log_slope.sum()
         for coordinate in self.coordinates:
             coordinate.before_effects(path)
         for rv in self.effects:
@@ -163,13 +149,6 @@ class Geometry:
         """The model's own unconstrained values at [..., coordinate]."""
         flat = self.function.rows(points.reshape(-1, self.size), 2 * self.size)[1]
         return flat[:, self.size :].reshape(points.shape)
-
-
-def _evenly(log_value: Cells, usual: float) -> tuple[Cells, Any]:
-    """Steps that are even in the value, not in its logarithm, until it nears zero."""
-    sharp = _SHARPNESS * (1 + log_value - usual)
-    above, below = (sharp.tape.apply(machine.SOFTPLUS, sign * sharp) for sign in (1, -1))
-    return usual + np.log(above / _SHARPNESS), np.log(_SHARPNESS / above) - below
 
 
 def _centred(z: Cells, tau: Cells, shift: Cells, mean: Any, sd: Any) -> tuple[Cells, Any]:

@@ -38,17 +38,6 @@ class Chains(NamedTuple):
     # Of every move: thinned energies would flatter the sampler, as BFMI is about one to the next.
     energies: np.ndarray
 
-    def but(self, chains: np.ndarray, new: "Chains") -> "Chains":
-        """With new chains in the place of these."""
-
-        def put(old: np.ndarray, values: np.ndarray) -> np.ndarray:
-            changed = old.copy()
-            changed[chains] = values
-            return changed
-
-        statistics = {name: put(old, new.statistics[name]) for name, old in self.statistics.items()}
-        return Chains(put(self.points, new.points), statistics, put(self.energies, new.energies))
-
 
 def run(
     geometry: Geometry,

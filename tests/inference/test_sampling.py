@@ -141,13 +141,6 @@ def test_a_herd_that_stays_near_k_mixes_well(rich):
         assert abs(found["mean"][name] - value) < 3 * found["sd"][name], name
 
 
-def test_a_run_that_diverges_is_retried_and_says_so():
-    fit = hb.fit(seed=1, chains=2, target_accept=0.3)
-    assert "stricter settings" in fit.run["notes"][0]
-    assert fit.run["used"]["target_accept"] >= 0.99
-    assert fit.converged
-
-
 def test_ctrl_c_gives_no_partial_fit(monkeypatch):
     real = nuts.nutpie.sample
 

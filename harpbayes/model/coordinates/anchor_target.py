@@ -33,6 +33,10 @@ class Target:
         self.prior = inputs.spec.priors[scale].distribution(POSITIVE)
         self.rows = (seen["year"] - inputs.years[0]).to_numpy()
         self.counted = (seen["kind"] == "count").to_numpy()
+        # If no sample fixes rates that vary, more mothers and fewer births fit the surveys as well.
+        spec = inputs.spec
+        given = spec.structure.pregnancy == "ogive" and not spec.parts.density_dependence
+        self.on_pups = given and spec.pregnancy_varies
 
     def from_data(self) -> np.ndarray:
         """Before there is a mode, the target is the surveys and counts themselves."""
@@ -68,10 +72,8 @@ class Target:
 
     def _births(self, pregnancy: np.ndarray) -> np.ndarray:
         """[survey, age]: weights that turn the herd into the pups on which it is anchored."""
-        spec, ages = self.inputs.spec, self.inputs.ages
-        given = spec.structure.pregnancy == "ogive" and not spec.parts.density_dependence
-        if given and spec.pregnancy_varies:
-            # No sample fixes the rates, so more mothers and fewer births fit the surveys as well.
+        ages = self.inputs.ages
+        if self.on_pups:
             return np.tile(ages == 0, (len(self.rows), 1))
         # Pregnancy is held at the mode's. Crowding would let two sizes of herd bear the same pups.
         classes = ages - self.inputs.first_age
