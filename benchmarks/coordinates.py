@@ -107,7 +107,7 @@ def switches(tuned):
         "widening": tuned.ridges,
         "centring": tuned.effects,
     }
-    always = ["bends", "rotation", "pilot", "low_rank instead"]
+    always = ["bends", "rotation", "pilot", "low_rank instead", "low_rank as well"]
     return [*own, *(name for name, works in at_work.items() if works), *always]
 
 
@@ -118,7 +118,7 @@ def stop(*_):
 def measure(case, switch, seed, most_seconds=0):
     (inputs, layout, derived), off = prepared(case), {switch, *ALSO_OFF.get(switch, ())}
     settings = RUN | {"draws": DRAWS.get(case, 400), "seed": seed}
-    if switch == "low_rank instead":
+    if switch.startswith("low_rank"):
         settings["adaptation"] = "low_rank"
     with contextlib.ExitStack() as stack:
         for patch in patches(off):
