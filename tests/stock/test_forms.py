@@ -72,6 +72,17 @@ def test_a_plus_group_below_the_oldest_age_is_refused(folder, name, text, plus):
     assert ("age 2+ overlaps age 3" in message, f"{name}.csv" in message) == (True, True)
 
 
+def test_a_plus_group_as_r_heads_it_is_checked_too(folder):
+    stock = folder("age_samples", "year,X1,X2.,X3|2000,5,9,|2001,5,4,5")
+    assert "age 2+ overlaps age 3" in refusal(hb.load_stock, stock)
+
+
+def test_minus_one_among_large_covariates_is_warned_of(folder):
+    stock = folder("covariates", "year,prey|1999,-1|2000,300|2001,400")
+    (warning,) = hb.load_stock(stock).warnings
+    assert rows(paste(stock, warning), "covariates") == [[2000, "prey", 300], [2001, "prey", 400]]
+
+
 def test_a_plus_group_that_stock_toml_sets_is_checked_too(folder):
     part = '[[tables.age_samples]]\nfile = "a.csv"\ncolumns = {{ count = "{}" }}\nset.age = "{}"\n'
     parts = part.format("young", "2+") + part.format("old", "3")
@@ -90,6 +101,9 @@ UNITS = [
     ("counts", "year,count,se,SE (%)|2000,800,96,12|2001,1000,150,15", COUNTS),
     ("counts", "year,Count (thousands),CV (%)|2000,0.8,12|2001,1,15", COUNTS),
     ("counts", "year,count ('000),se (x1000)|2000,0.8,0.096|2001,1,0.15", COUNTS),
+    ("counts", "year,count_k,se (thous.)|2000,0.8,0.096|2001,1,0.15", COUNTS),
+    ("counts", "year,count (x10),se (×10²)|2000,80,0.96|2001,100,1.5", COUNTS),
+    ("counts", "year,count (10^6),se (x 10 000)|2000,8e-4,0.0096|2001,1e-3,0.015", COUNTS),
     ("counts", "year,count in hundreds,cv|2000,8,0.12|2001,10,0.15", COUNTS),
     ("ice", "year,Survival (%)|2000,100|2001,0.5", [[2000, 1], [2001, 0.005]]),
     ("fecundity", "year,fecundity %|2000,85", [[2000, 0.85]]),
@@ -141,6 +155,7 @@ HINTED = [
     ("counts", "year,count,se|1999,-1,-1|2000,800,96|2001,1000,150|2002,?,?", COUNTS),
     ("counts", "Season,Seen,SD|1999,-99,-99|2000,800,96|2001,1000,150", COUNTS),
     ("counts", "year,North,West,North SE,West SE|2000,500,300,30,40", [[2000, 800, 50]]),
+    ("surveys", "year,Pup production (in thousands),SE|2000,0.8,0.096|2001,1,0.15", COUNTS),
     ("ice", "Season,Surviving (%)|2000,90", [[2000, 0.9]]),
     ("ice", "year,survival|2000,-9|2001,0.5", [[2001, 0.5]]),
     ("pregnancy", "Yr,Age,Sampled,Pregnant females (%)|2000,6,20,85", [[2000, 6, 20, None, 0.85]]),
@@ -224,7 +239,7 @@ SAMPLES = [[2000, 5, 9, 4, None], [2000, 6, 8, 7, None]]
 WIDE = [
     *(
         ("age_samples", f"{header}|2000,10,20|2001,11,22", AGES)
-        for header in ("year,1,2+", "age,1,2+", ",1,2", "Year,Age 1,Age 2+", "year,X1,X2")
+        for header in ("year,1,2+", "age,1,2+", ",1,2", "Year,Age 1,Age 2+", "year,X1,X2.")
     ),
     ("age_samples", "year,1,2+,Total|2000,10,20,30|2001,11,22,33", AGES),
     ("age_samples", ",Age,|year,1,2+|2000,10,20|2001,11,22", AGES),
@@ -238,8 +253,11 @@ WIDE = [
     ("covariates", "year,gulf,front,notes|2000,10,20,ok|2001,11,22,", AREAS),
     ("covariates", "year,cod,nao|2000,1500,|2001,2000,-1",
      [[2000, "cod", 1500], [2001, "cod", 2000], [2001, "nao", -1]]),
+    ("covariates", "gulf,year,front|10,2000,20|11,2001,22", AREAS),
     ("covariates", "year,cod|2000,1999", [[2000, "cod", 1999]]),
     ("pregnancy", "year,5,6+|2000,0.4,0.9", [[2000, 5, 10, None, 0.4], [2000, 6, 10, None, 0.9]]),
+    ("pregnancy", "year,n5,n6,preg5,preg6|2000,9,8,4,7", SAMPLES),
+    ("age_samples", "year,1 yr,2+ yrs|2000,10,20|2001,11,22", AGES),
     ("pregnancy", "year,n_5,preg_5,6+ examined,6+ pregnant|2000,9,4,8,7", SAMPLES),
     ("pregnancy", "age,5,5,6+,6+|year,examined,pregnant,examined,pregnant|2000,9,4,8,7", SAMPLES),
     ("removals", "year,a pups,a older,pups_b b,older_b b|2000,1,2,3,4|2001,5,6,7,8", HUNTS),
@@ -251,6 +269,24 @@ WIDE = [
 @pytest.mark.parametrize(("name", "text", "expected"), WIDE)
 def test_a_wide_table_is_read_with_years_down_or_across(folder, name, text, expected, form):
     assert rows(hb.load_stock(folder(name, form(text))), name) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2001,2000,age|11,10,1|22,20,2+",
+        "age,2000,2001,remarks|1,10,11,few|2+,20,22,checked",
+        ",Year,|age,2000,2001|1,10,11|2+,20,22",
+        ",age,2000,2001|0,1,10,11|1,2+,20,22",
+    ],
+)
+def test_years_across_may_have_other_columns_around_them(folder, text):
+    assert rows(hb.load_stock(folder("age_samples", text)), "age_samples") == AGES
+
+
+def test_years_across_a_spaced_file_need_no_heading(folder):
+    stock = folder("age_samples", "2000 2001|1 10 11|2+ 20 22")
+    assert rows(hb.load_stock(stock), "age_samples") == AGES
 
 
 def test_a_pivoted_dataframe_is_read():
@@ -267,7 +303,7 @@ def test_a_pivoted_dataframe_is_read():
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("age_samples", "year,1,2-4,5+|2000,1,2,3", "age: '2-4' is not a number"),
+        ("age_samples", "year,1,2-4,5+|2000,1,2,3", "age: '2-4' is not an age"),
         ("age_samples", "year,1,2|2000,1,two|2001,1,2", "row 2: 2: 'two' is not a number"),
         ("age_samples", "year,1,age 1|2000,1,2", "'1' and 'age 1' head the same column"),
         ("covariates", "year,series,amount|2000,cod,5", 'name = "series", value = "amount"'),
@@ -328,6 +364,7 @@ def test_a_source_may_be_named_none(folder, tmp_path):
         '"year" "count" "se"|"1" 2000 800 96|"2" 2001 1000 150',
         "year count cv|2000 800 0,12|2001 1000 0,15",
         "# a comment|year count SE (%)|2000 800 12|2001 1000 15",
+        "year  count\tse|2000 800\t96|2001\t1000 150",
         "year 2000 2001|count 800 1000|se 96 150",
     ],
 )

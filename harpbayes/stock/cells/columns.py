@@ -72,6 +72,8 @@ def value(cell: Any, kind: Kind, mark: str | None = None, multiplier: float | No
             f"'{str(cell)[:40]}' is not a year. Write four digits: for a season, the year of its "
             "births. Remove a row that sums or averages others."
         )
+    if kind == "age" and not is_number(cell):
+        raise ValueError(f"'{str(cell)[:40]}' is not an age. Write one age, or 8+ for the oldest.")
     if kind == "seals" and str(cell).endswith("%"):
         raise ValueError(f"'{cell}' is not in seals. If it is an error, head the column cv.")
     found = numerals.parse(cell, mark, small=kind in ("share", "cv", "index", "age"))
@@ -157,24 +159,20 @@ def read_table(
     for above, cells in grid.rows[:index]:
         if sum(map(is_number, cells)) >= max(2, sum(c.required for c in columns)):
             log.refuse(grid.at(above), "this row of numbers is above the header. Move it below.")
-    layout = [c and _in_its_unit(c, _below(body, i), place, log) for i, c in enumerate(layout)]
+    layout = [c and _in_its_unit(c, below(body, i), place, log) for i, c in enumerate(layout)]
     used = [column for column in layout if column]
     _caution(grid, used, log)
     absent = [column for column in columns if column.name not in {c.name for c in used}]
     return _read_rows(replace(grid, rows=body), layout, used + absent, log, header)
 
 
-def _below(rows: Iterable[tuple[int, list[Any]]], index: int) -> list[Any]:
+def below(rows: Iterable[tuple[int, list[Any]]], index: int) -> list[Any]:
     return [row[index] for _, row in rows if index < len(row) and not is_missing(row[index])]
 
 
 def is_text(cells: list[Any]) -> bool:
     """Whether a column has cells, and none of them is a number."""
     return bool(cells) and not any(is_number(str(cell).rstrip("+% ")) for cell in cells)
-
-
-def holds_text(rows: Iterable[tuple[int, list[Any]]], index: int) -> bool:
-    return is_text(_below(rows, index))
 
 
 def _in_its_unit(column: Column, cells: list[Any], place: Place, log: Log) -> Column:
@@ -309,7 +307,7 @@ def _read_rows(
 
 def _decimal_marks(grid: Grid, layout: Sequence[Column | None], log: Log) -> dict[str, str | None]:
     """The decimal mark of each column of numbers, where it is stated or the table shows it."""
-    numeric = {c: _below(grid.rows, i) for i, c in enumerate(layout) if c and c.kind not in _TEXT}
+    numeric = {c: below(grid.rows, i) for i, c in enumerate(layout) if c and c.kind not in _TEXT}
     shown = grid.decimal or numerals.decimal_mark(itertools.chain(*numeric.values()))
     usual = "," if grid.delimiter == ";" else "."
     in_seals = (cell for c, cells in numeric.items() if c.kind == "seals" for cell in cells)
@@ -342,8 +340,10 @@ def _offer_notation(place: Place, faulty: list[tuple[Any, ValueError]], log: Log
     doubtful = [(c, e.likely) for c, e in faulty if isinstance(e, numerals.AmbiguousError)]
     for cell, likely in doubtful[:1]:
         leads.append(f"{cell} is {numerals.parse(cell, likely):.10g}")
-    keys = {"missing": codes, "decimal": doubtful and doubtful[0][1]}
-    if leads and (lines := hints.offer(f"if {' and '.join(leads)}", place, log, **keys)):
+    mark = doubtful[0][1] if doubtful else None
+    if leads and (
+        lines := hints.offer(f"if {' and '.join(leads)}", place, log, missing=codes, decimal=mark)
+    ):
         log.refuse(place, lines.strip())
 
 

@@ -3,7 +3,6 @@
 import csv
 import itertools
 import re
-import statistics
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -96,7 +95,7 @@ class Grid:
 
 def key(name: Any) -> str:
     """A name without its case, accents, spaces and punctuation."""
-    return re.sub(r"[^\w+%>≥]|_", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    return re.sub(r"[^\w+%‰>≥]|_", "", unicodedata.normalize("NFKD", str(name)).casefold())
 
 
 def _cell(value: Any) -> Any:
@@ -137,11 +136,12 @@ def _delimiter(lines: list[str]) -> str:
     counts = {mark: sum(mark in line for line in sample) for mark in ";\t|,"}
     most = max(counts.values())
     mark = next(mark for mark, count in counts.items() if count >= 0.75 * most)
-    if mark != "," and most > len(sample) / 2:
+    mixed = mark == "\t" and any(re.match(r"\s*\d{4} +\d", line) for line in sample)
+    if mark != "," and most > len(sample) / 2 and not mixed:
         return mark
     numbered = [line.strip() for line in sample if re.search(r"\d", line)]
     spaced = [s for s in numbered if re.search(r"\s", s) and not re.search(r"\D,|,\D|[;|]", s)]
-    headed = any(re.search(r"[^\d\s],\S|,[^\d\s]", line) for line in sample[:1] + sample[1:3])
+    headed = any(re.search(r"[^\d\s],\S|,[^\d\s]", line) for line in sample[:3])
     return " " if len(spaced) > len(numbered) / 2 and not headed else mark
 
 
@@ -173,7 +173,7 @@ def _lined_up(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
         return not _COMMENT.match(words[0]) and (figures[0] or sum(figures) > len(words) / 2)
 
     data = [index for index, (_, words) in enumerate(rows) if is_data(words)] or [0]
-    width = statistics.mode(len(words) for _, words in rows[data[0] : data[-1] + 1]) if rows else 0
+    width = len(rows[data[-1]][1]) if rows else 0
     lined = []
     for index, (number, words) in enumerate(rows):
         inside = data[0] <= index <= data[-1] or len(words) == width
@@ -181,8 +181,9 @@ def _lined_up(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
         lined.append((number, words if inside or header else [" ".join(words)]))
     top = next((words for _, words in lined if len(words) > 1 and not _COMMENT.match(words[0])), [])
     names = [words[0] for _, words in rows[data[0] : data[-1] + 1]]
-    if len(top) == width - 1 and names == [str(row + 1) for row in range(len(names))]:
-        top.insert(0, "")  # R numbers the rows, and gives that column no heading.
+    numbered = names == [str(row + 1) for row in range(len(names))]
+    if len(top) == width - 1 and (numbered or all(re.fullmatch(r"X?\d{4}", word) for word in top)):
+        top.insert(0, "")  # R gives no heading to the numbers or names of the rows.
     return lined
 
 

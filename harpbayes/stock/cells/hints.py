@@ -60,9 +60,8 @@ def _python(table: str, **keys: Any) -> list[str]:
     """What the keys of stock.toml do, in pandas."""
     frame, code = f"tables[{_toml(table)}]", []
     if codes := keys.get("missing"):
-        code.append(
-            f"{frame} = {frame}.mask({frame}.isin({_toml([*dict.fromkeys([*codes, *map(str, codes)])])}))"
-        )
+        as_text_too = list(dict.fromkeys([*codes, *map(str, codes)]))
+        code.append(f"{frame} = {frame}.mask({frame}.isin({_toml(as_text_too)}))")
     for column, given in keys.get("columns", {}).items():
         headings = [given] if isinstance(given, str) else given
         terms = [f"{frame}.pop({_toml(heading)})" for heading in headings]

@@ -6,19 +6,26 @@ from collections.abc import Iterable
 from typing import Any
 
 PERCENT = 0.01
+
+
+def _power_of_ten(power: int) -> str:
+    """Such as x1000, × 10^3 and (10³)."""
+    raised = rf"(10\^{power}|1e{power}|10{'⁰¹²³⁴⁵⁶'[power]})"
+    return rf"(\bx|[×*])\s*({raised}|1([ ,.]?0){{{power}}})(?![ ,.]?\d|[\w^])|\({raised}\)"
+
+
 # Not in "5 thousand", "not in thousands", "nearest thousand" or "thousands of kilometres".
 _WORD = (
     r"(?<!\d )(?<!not )(?<!not in )(?<!of )(?<!nearest )\b(?:{})\b"
     r"(?! of (?!seal|animal|pup|head|individ))"
 )
-_TIMES = r"(\bx|[×*])\s*(1[ ,.]?{0}\b(?![ ,.]\d)|(10\^?|1e){1}\b|10{2})|\((10\^|1e){1}\)|\(10{2}\)"
-_UNITS = {
-    _WORD.format("thousands?|milliers?|tusen|tausend"): 1000,
+_UNITS: dict[str, float] = {
+    _WORD.format("thousands?|thous?|milliers?|tusen|tausend") + r"|\(k\)|(?<=[a-z] )k$": 1000,
     r"(?<![\d,.])(?<!\d[\s'’])000['’]?s?\b|\b1[ ,.]?000['’]?s\b|\(1[ ,.]?000( \w+)?\)": 1000,
-    _TIMES.format("000", 3, "³") + r"|\bin 1[ ,.]?000\b|\(k\)": 1000,
-    _WORD.format(r"millions|(?<=\()million"): 1_000_000,
-    _TIMES.format("000[ ,.]?000", 6, "⁶"): 1_000_000,
+    r"\bin 1[ ,.]?000\b(?![ ,.]\d)": 1000,
+    _WORD.format(r"millions|(?<=\()million") + r"|\((mill?|mio)\.?\)": 1_000_000,
     _WORD.format("hundreds|centaines") + r"|\b100s\b": 100,
+    **{_power_of_ten(power): 10**power for power in range(6, 0, -1)},
     # Not in "95% limits".
     r"(?<!\d)(?<!\d )(%|\bp(er|our) ?cent(age)?s?\b|pct\b|\bperc\b|\bpro[sz]ent\b)": PERCENT,
 }

@@ -200,6 +200,7 @@ def _odd_index(rows: Rows, column: str, log: Log) -> None:
     core = real[trim : len(real) - trim] or [0.0]
     middle = statistics.median(core)
     scale = max(core[-1] - core[0], abs(middle)) or 1
+    large = min((value for value in real if value != -1), default=0) >= 10
     for row in rows:
         value = row[column]
         distance = abs(value - middle) / scale
@@ -215,8 +216,10 @@ def _odd_index(rows: Rows, column: str, log: Log) -> None:
         elif _is_code(value) and distance > _ODD_DISTANCE:
             what = f"{beside}: a code for a missing value. Leave the cell blank."
             log.refuse(row.place, what + _declare(row, value, log))
-        elif distance > _ODD_DISTANCE or (
-            _is_code(value) and (distance > 4 or value <= -99 < core[0])
+        elif (
+            distance > _ODD_DISTANCE
+            or (value in (-1, -9) and large)
+            or (_is_code(value) and (distance > 4 or value <= -99 < core[0]))
         ):
             log.warn(
                 row.place,

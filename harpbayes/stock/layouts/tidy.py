@@ -164,6 +164,8 @@ def _pass_over(
             log.warn(grid.place, f"this is not used. {suggest(title, TABLES)} {hints.OWN}")
     for name, (grid, *others) in likely.items():
         also = "".join(f"\n    # or {other.place.brief()}" for other in others)
-        lines = guess.offer(f"If it holds the {name} table, check this guess", name, grid, log)
+        lines = guess.offer(
+            f"If it holds the {name} table, and this guess is right", name, grid, log
+        )
         draft.cures[name] = f" {grid.place.brief()} is not used.{lines}{also}"
         log.warn(grid.place, f"this is not used.{lines}{also}")

@@ -24,7 +24,10 @@ _TITLES = {
 _YOUNG = r"pup|yoy|young|juv|jeune|petit|beater|whitecoat|age0"
 _NO_CATCH = r"tot|tac$|^tac|quota|share|prop|%|effort|vessel|boat|licen|price|value"
 # Neither an estimate nor its standard error.
-_LIMITS = r"9[05]|^[lu]?c[il]$|low|upp|^min|^max|limit|bound|^var|variance|(?<!bio)log"
+_LIMITS = (
+    r"9[05]|^[lu]?c[il]$|^(low|lower|upper|min|max)(ci|cl|count|est.*)?$|limit|bound|^var$|"
+    r"variance|^log|log$|‰"
+)
 # The headings of shares that are lost, where a table holds the shares that are not.
 LOSSES = r"mort|dead|death|die|drown|struck|los[st]|perte|perdu"
 _NUMBER = r"^n($|um|b|o$|seal|tot)"
@@ -33,7 +36,7 @@ _HEADINGS = {
     "from_year": r"year|from|annee",
     "year": r"year|yr|season|annee|saison|^a+r$",
     "cv": r"cv|^rse|^rel|coef",
-    "se": r"^s[ed](?!a|e)|(?<![aeiou])s[ed]$|err|std",
+    "se": r"^s[ed](?!a|e)|(?<![aeiou])s[ed]$|^err|err(or|eur)?$|std",
     "age": r"^age|age$",
     "source": r"source|fleet|hunt|fishery|area|region|sector|country|type",
     "rate": r"rate|prop",
@@ -81,6 +84,11 @@ def offer(lead: str, table: str, grid: Grid, log: Log, part: Part | None = None)
     }
     new = {name: value for name, value in keys.items() if name not in part.model_fields_set}
     text = hints.offer(lead, grid.place, log, table, **new)
+    taken = {heading for headings in chosen.values() for heading in headings}
+    if spare := [h for h, below in cells.items() if h not in taken and not columns.is_text(below)]:
+        text += f"\n    # Not used: {', '.join(' '.join(heading.split()) for heading in spare)}"
+    if ["?"] in chosen.values():
+        text += "\n    # Put your own heading in place of each ?"
     if table in ESTIMATES and {"se", "cv"}.isdisjoint({*chosen, *part.set}):
         state = (
             f'tables["{table}"]["cv"] = 0.15' if log.source == "frames" else "set = { cv = 0.15 }"
@@ -156,16 +164,15 @@ def _multipliers(
 ) -> dict[str, int]:
     """The unit of each column in seals, if a heading or a title names one."""
     in_seals = [c.name for c in TABLES[table].columns if c.kind == "seals" and c.name in chosen]
-    named = {name: unit[1] for name in in_seals if (unit := multiple_named(chosen[name]))}
-    if not named and (unit := multiple_named(grid.titles())):
-        return dict.fromkeys(in_seals, unit[1])
+    named = {name: each[1] for name in in_seals if (each := multiple_named(chosen[name]))}
+    if not named:
+        title = multiple_named(grid.titles())
+        return dict.fromkeys(in_seals, title[1]) if title else {}
 
     def size(name: str) -> float:
         numbers = [n for cell in cells.get(chosen[name][0], ()) if (n := columns.number(cell))]
         return statistics.median(map(abs, numbers or [1])) * (10 if name == "se" else 1)
 
-    if not named:
-        return {}
     first, unit = next(iter(named.items()))
     if table not in ESTIMATES:
         return {name: named.get(name, 1) for name in in_seals}

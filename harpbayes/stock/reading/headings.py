@@ -76,12 +76,12 @@ def sources(name: str, part: Part, header: Sequence[Any] = ()) -> Sources:
     for column in (column for column in table.values() if column.name not in headed):
         with_unit = [cell for cell in spare if column.matches(without_unit(cell))]
         chosen |= {column.name: tuple(with_unit)} if len(with_unit) == 1 else {}
-    for column, share in _AS_SHARE.items():
-        in_percent = [unit_of(heading) == PERCENT for heading in chosen.get(column, ())]
-        if in_percent == [True] and share in table and share not in headed | chosen.keys():
-            chosen[share] = chosen.pop(column)
-        elif in_percent == [True] and share in table and column not in part.columns:
-            del chosen[column]
+    for number, share in _AS_SHARE.items():
+        if share in table and list(map(unit_of, chosen.get(number, ()))) == [PERCENT]:
+            if share not in headed | chosen.keys():
+                chosen[share] = chosen.pop(number)
+            elif number not in part.columns:
+                del chosen[number]
 
     multipliers, found = _multipliers(name, part), {}
     for column in (column for column in table.values() if column.name not in part.set):
@@ -104,7 +104,8 @@ def sources(name: str, part: Part, header: Sequence[Any] = ()) -> Sources:
 def _multipliers(name: str, part: Part) -> Mapping[str, float]:
     """One number serves the columns in seals or, in a table without any, those not counted."""
     if part.multiplier is None or isinstance(part.multiplier, dict):
-        return part.multiplier or {}
+        # An index has no natural unit, so it is kept in the one that its heading names.
+        return {"index": 1, **(part.multiplier or {})}
     table = TABLES[name].columns
     in_seals = [column for column in table if column.kind == "seals"]
     measured = [column for column in table if column.kind not in (*columns.KEYS, "count")]

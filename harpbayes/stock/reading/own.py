@@ -1,6 +1,5 @@
 """A user's own tables, which have a year and any other columns, and are read as they stand."""
 
-import numbers
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -34,11 +33,11 @@ def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
         log.unreadable(grid.place, "no column is headed year. Add one, with the year of each row.")
         return pd.DataFrame(), []
     header = grid.rows[top][1]
-    body = [cells for _, cells in grid.rows[top + 1 :] if sum(c is not None for c in cells) > 1]
+    body = [row for row in grid.rows[top + 1 :] if sum(c is not None for c in row[1]) > 1]
     year = min(filter(YEAR.matches, header), key=lambda heading: key(heading) != "year")
     types = {}
     for index, heading in enumerate(header):
-        cells = [row[index] for row in body if index < len(row) and row[index] is not None]
+        cells = [row[index] for _, row in body if index < len(row) and row[index] is not None]
         if heading is year:
             types["year"] = "int64"
         elif str(heading) in types:
@@ -59,6 +58,11 @@ def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
         if blank := [name for name in types if row[name] is None]:
             log.unreadable(row.place, f"{blank[0]} is blank. Fill it in, or remove the row.")
     rows = [row for row in rows if None not in row.values()]
+    for index, name in enumerate(map(str, header)):
+        # As in pandas, 3.0 marks a column of real numbers.
+        real = any(re.search(r"[.,]0$", str(cell)) for cell in columns.below(body, index))
+        if rows and types.get(name) == "float64" and not (real or grid.types.get(name)):
+            types[name] = "int64" if all(row[name].is_integer() for row in rows) else "float64"
     return typed(rows, types), rows
 
 
@@ -77,5 +81,4 @@ def _type(heading: str, cells: list[Any], grid: Grid, log: Log) -> str:
             f"{heading} is read as text, because '{words[0]}' is not a number. If the column "
             "holds numbers, correct that cell.",
         )
-    whole = (isinstance(c, numbers.Integral) or re.fullmatch(r"[+-]?\d+", str(c)) for c in cells)
-    return "str" if words else "int64" if cells and all(whole) else "float64"
+    return "str" if words else "float64"

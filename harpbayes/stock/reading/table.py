@@ -101,6 +101,8 @@ def _mixed_units(header: list[Any], wanted: list[Column]) -> str:
 
 
 def _cure(name: str, grid: Grid, part: Part, lacking: list[str], log: Log) -> str:
+    if len(grid.rows) == 1:
+        return " There are no rows below the header."
     if lacking and part.columns:
         return f" Correct tables.{name} in stock.toml."
     if "pups" in lacking and wording.whole_herd(name, grid):

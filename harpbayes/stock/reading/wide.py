@@ -34,7 +34,8 @@ def find(name: str, grid: Grid) -> Wide | None:
             continue
         header, numeric = headed.rows[0][1], list[str]()
         for index, heading in enumerate(header):
-            if heading not in (None, "year") and not columns.holds_text(headed.rows[1:], index):
+            cells = columns.below(headed.rows[1:], index)
+            if heading not in (None, "year") and not columns.is_text(cells):
                 numeric.append(heading)
         others = [h for h in header if h not in (None, "year", *numeric)]
         # One column of numbers beside one of names is a long table with its own headings.
@@ -57,35 +58,51 @@ def find(name: str, grid: Grid) -> Wide | None:
     return None
 
 
+def _year_column(grid: Grid) -> int | None:
+    """The column that is headed year or, failing that, the first to hold numbers."""
+    cells = [columns.below(grid.rows, i) for i in range(max(len(row) for _, row in grid.rows))]
+    dated = [i for i, column in enumerate(cells) if any(map(columns.is_year, column))]
+    if headed := [i for i in dated if any(map(YEAR.matches, cells[i]))]:
+        return headed[0]
+    # Above years that run across, there may be a heading for them all.
+    first = int(grid.across and columns.is_text(cells[0]))
+    numbers = [cell for cell in cells[first] if columns.is_number(cell)] if first in dated else []
+    return first if first in dated and all(map(columns.is_year, numbers)) else None
+
+
 def _under_one_header(grid: Grid, label: Column, *, joined: bool) -> Grid | None:
-    """The grid from its first year on, below a header in which the years are headed year."""
-    for index in range(max((len(cells) for _, cells in grid.rows), default=0)):
-        column = [cells[index] if index < len(cells) else None for _, cells in grid.rows]
-        years = [row for row, cell in enumerate(column) if columns.is_year(cell)]
-        named = any(map(YEAR.matches, column[:5]))
-        if years and (named or (index == 0 and len(years) > (len(column) - years[0]) / 2)):
-            break
-    else:
+    """The grid's rows with years, below a header in which the years are headed year."""
+    if not grid.rows or (index := _year_column(grid)) is None:
         return None
-    start = next((i + 1 for i in range(years[0]) if YEAR.matches(column[i])), years[0])
-    # Below the word year, only a row with nothing in that column is a header too.
-    start += column[start] is None
-    above = [r for r in grid.rows[:start] if any(c is not None for c in r[1][index + 1 :])]
-    if not above:
+    above, body, cautions = list[list[Any]](), list[tuple[int, list[Any]]](), grid.cautions
+    for number, cells in grid.rows:
+        corner, rest = cells[index : index + 1], [*cells[:index], *cells[index + 1 :]]
+        filled = [cell for cell in rest if cell is not None]
+        if any(map(label.matches, corner)) or not (body or any(map(_is_dated, corner))):
+            above += [cells] if filled else []
+        elif grid.across and columns.is_text([*filter(None, corner), *filled]):
+            cautions += (f"column {number} holds text, and is not used.",)
+        else:
+            body.append((number, cells))
+    if not (above and body):
         return None
-    lower = [_text(cell) for cell in above[-1][1]]
     if joined and len(above) > 1:
         # A heading above several columns, such as "hunt" above "pups" and "older", holds for each.
-        upper = itertools.accumulate(above[-2][1] + [None] * len(lower), _or_previous)
-        lower = [b and f"{_text(a) or ''} {b}".strip() for a, b in zip(upper, lower, strict=False)]
-    elif own := [cells for _, cells in above if any(map(label.matches, cells[index : index + 1]))]:
-        lower = [_text(cell) for cell in own[-1]]
-    header = [*lower[:index], "year", *lower[index + 1 :]]
-    return replace(
-        grid,
-        rows=[(above[-1][0], header), *grid.rows[start:]],
-        comments=tuple(grid.titles()),
-    )
+        upper = itertools.accumulate(above[-2] + [None] * len(above[-1]), _or_previous)
+        pairs = zip(map(_text, upper), map(_text, above[-1]), strict=False)
+        header = [lower and f"{top or ''} {lower}".strip() for top, lower in pairs]
+    else:
+        labelled = [cells for cells in above if any(map(label.matches, cells[index : index + 1]))]
+        header = list(map(_text, (labelled or above)[-1]))
+    header[index : index + 1] = ["year"]
+    top = next(number for number, cells in grid.rows if cells is above[-1])
+    rows = [(top, header), *body]
+    return replace(grid, rows=rows, comments=tuple(grid.titles()), cautions=cautions)
+
+
+def _is_dated(cell: Any) -> bool:
+    """Whether a cell is meant as a year, be it mistyped or a season such as 1999/00."""
+    return columns.is_year(cell) or bool(re.match(r"\d{2}", str(cell)))
 
 
 def _or_previous(previous: Any, cell: Any) -> Any:
@@ -100,12 +117,15 @@ def _meaning(heading: str, label: Column, values: list[Column]) -> tuple[str, st
     """The age, area, source or name that a heading is for, and which of its columns it is."""
     if label.name == "name":
         return None if values[0].matches(heading) else (heading, values[0].name)
-    words = [word for word in re.split(r"[\s_:,()/]+|\.(?!\d)", without_unit(heading)) if word]
+    text = without_unit(heading)
+    if label.kind == "age":
+        # R writes 12+ as X12. in a heading, and n4 is two words.
+        text = re.sub(r"(?<=[^\W\d])(?=\d)", " ", re.sub(r"^(X\d+)\.$", r"\1+", text))
+    words = [word for word in re.split(r"[\s_:,()/]+|\.(?!\d)", text) if word]
     column = next((c for c in values if any(map(c.matches, words))), None)
     rest = " ".join(word for word in words if not (column and column.matches(word)))
     if label.kind == "age":
-        # R puts X before a heading that begins with a digit.
-        rest = re.sub(r"(?i)^([aâ]ges?|a|x) ?(?=[\d>≥])", "", rest)
+        rest = re.sub(r"(?i)^([aâ]ges?|a|x) ?(?=[\d>≥])| ?(years?|yrs?|ans?)$", "", rest)
         rest = "0" if key(rest) in ("pups", "yoy") else rest
         # Any other heading that starts like an age, such as 5-7, is refused as one.
         rest = rest if re.match(r"[\d<>≥]", rest) else ""
