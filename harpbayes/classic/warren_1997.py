@@ -14,9 +14,9 @@ from harpbayes.posterior.posterior import summarise
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike
 from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column
 from harpbayes.stock.cells.grid import from_frame, read_delimited
 from harpbayes.stock.cells.log import Log
+from harpbayes.stock.cells.values import Column
 
 QUANTITIES = ("m", "s", "pups", "population")
 # Stephens's 5% points: for a mean and variance that are estimated, and for a known mean.

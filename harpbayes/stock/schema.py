@@ -10,8 +10,8 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from harpbayes.base.settings import FORMAT, Format, Number, Settings, Whole
-from harpbayes.stock.cells.columns import Column, Kind
 from harpbayes.stock.cells.grid import key
+from harpbayes.stock.cells.values import Column, Kind
 
 
 def optional(name: str, kind: Kind, *aliases: str) -> Column:

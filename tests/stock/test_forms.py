@@ -159,7 +159,7 @@ HINTED = [
     ("ice", "Season,Surviving (%)|2000,90", [[2000, 0.9]]),
     ("ice", "year,survival|2000,-9|2001,0.5", [[2001, 0.5]]),
     ("pregnancy", "Yr,Age,Sampled,Pregnant females (%)|2000,6,20,85", [[2000, 6, 20, None, 0.85]]),
-    ("climate", "year,index|2000,-1|2001,-999|2002,0.5", [[2000, -1], [2002, 0.5]]),
+    ("climate", "year,index|2000,-1|2001,-999|2002,0.5|2003,-9999", [[2000, -1], [2002, 0.5]]),
     (
         "removals",
         "Season,YOY (thousands),Adult M,Adult F|2000,0.2,1,2|2001,0.1,3,4",
@@ -215,8 +215,8 @@ def test_the_lines_for_a_workbook_go_beside_it(tmp_path):
 )
 def test_the_lines_of_a_warning_give_the_right_table(folder, text, expected):
     stock = folder("counts", text)
-    warning = next(text for text in hb.load_stock(stock).warnings if printed(text))
-    assert rows(paste(stock, warning), "counts") == expected
+    warnings = "\n".join(hb.load_stock(stock).warnings)
+    assert rows(paste(stock, warnings), "counts") == expected
 
 
 @pytest.mark.parametrize(("name", "column"), [("counts", "count"), ("surveys", "pups")])

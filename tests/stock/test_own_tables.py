@@ -1,10 +1,12 @@
 """Users' own tables, errors given as CVs, and rows after the last catch."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 
 import harpbayes as hb
 
@@ -163,3 +165,19 @@ def test_the_survey_of_the_year_after_counts_as_one():
     panel = left.plot().axes[1]
     assert (panel.lines[0].get_xdata().tolist(), panel.get_xlim()[1]) == ([2006], 2007)
     assert stock.without_survey(2006).tables["surveys"]["year"].tolist() == [2001]
+
+
+def test_an_own_table_may_lie_beside_another_programs_files_or_a_workbook(tmp_path):
+    sas = shutil.copytree(ROOT / "data" / "cadigan-1993" / "example1", tmp_path / "sas")
+    hb.load_stock(TIDY).save(tmp_path / "book" / "stock.xlsx")
+    for folder, year in ((sas, 1980), (tmp_path / "book", 2003)):
+        write(folder, 'own_tables = ["seen"]', seen=OWN.assign(year=year))
+        assert hb.load_stock(folder).table("seen").equals(OWN.assign(year=year))
+
+
+def test_an_export_never_replaces_a_file_that_has_an_own_tables_name(tmp_path, run):
+    hb.load_stock(TIDY).with_table("seen", OWN).save(tmp_path / "stock")
+    (tmp_path / "seen.csv").write_text("field notes")
+    status, _, errors = run("data", "export", tmp_path / "stock", tmp_path)
+    assert (status, "seen.csv: not written by harpbayes" in errors) == (2, True)
+    assert "Vlieland" in run("data", "show", tmp_path / "stock")[1]

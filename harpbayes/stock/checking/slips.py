@@ -5,11 +5,13 @@ import json
 import math
 import re
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from harpbayes.stock.cells import hints
 from harpbayes.stock.cells.grid import key
 from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.cells.values import SIGNED
 from harpbayes.stock.checking.rules import Rows, grouped
 from harpbayes.stock.schema import ESTIMATES, TABLES
 
@@ -120,7 +122,7 @@ def _parts_of_the_herd(name: str, rows: Rows, log: Log) -> None:
                 split[1].place,
                 f"{split[0]['year']} has a row for each {heading} ({', '.join(labels(split))}), "
                 f"but {what}. Add them up, with the root of the summed squares as their se."
-                + hints.offer("To have that done", split[0].place, log, add_up=heading),
+                + _offer("To have that done", name, split[0], log, add_up=heading),
             )
             return
         worded = split and any(re.search(r"[^\W\d]", label) for label in labels(split))
@@ -152,13 +154,23 @@ def _missing_codes(name: str, rows: Rows, log: Log) -> None:
     """-999, 9999 and the like, and any index far from the rest of its series."""
     table = TABLES[name]
     label = next((column.name for column in table.columns if column.kind == "text"), None)
+    problems, suspect = len(log.problems), list[tuple[Row, float]]()
     for series in grouped(rows, label).values() if label else [rows]:
         for column in (c for c in table.columns if c.name in table.kept):
             given = [row for row in series if row.get(column.name) is not None]
-            if column.kind in ("index", "value"):
-                _odd_index(given, column.name, log)
+            if column.kind in SIGNED:
+                suspect += _odd_index(given, column.name, log)
             elif column.kind in ("seals", "count", "age") and name != "initial":
-                _nines(given, column.name, log)
+                suspect += _nines(given, column.name, log)
+    if codes := [json.loads(f"{code:.12g}") for code in dict.fromkeys(c for _, c in suspect)]:
+        messages = log.problems if len(log.problems) > problems else log.warnings
+        messages[-1] += _offer("Or, for every such cell", name, suspect[0][0], log, missing=codes)
+
+
+def _offer(lead: str, name: str, row: Row, log: Log, **keys: Any) -> str:
+    """Another program's files take no keys in stock.toml."""
+    tidy = row.place.at(None) in log.tables
+    return hints.offer(lead, row.place, log, name, **keys) if tidy else ""
 
 
 def _garbled(rows: Rows, log: Log) -> None:
@@ -169,31 +181,25 @@ def _garbled(rows: Rows, log: Log) -> None:
             return
 
 
-def _declare(row: Row, code: float, log: Log) -> str:
-    return hints.offer(
-        "Or, for every such cell", row.place, log, missing=[json.loads(f"{code:.12g}")]
-    )
-
-
 def _is_code(value: float) -> bool:
     return bool(_NINES.fullmatch(f"{value:.12g}"))
 
 
-def _nines(rows: Rows, column: str, log: Log) -> None:
+def _nines(rows: Rows, column: str, log: Log) -> Iterator[tuple[Row, float]]:
     rest = [row[column] for row in rows if not _is_code(row[column])]
     for row in (row for row in rows if _is_code(row[column])):
         value = row[column]
         apart = rest and (value > 2 * max(rest) or (value >= 999 and value < min(rest) / 2))
         if apart or value >= 9999:
+            yield row, value
             log.warn(
                 row.place,
                 f"{column} reads {value:.10g}, which looks like a code for a missing value. It is "
-                "used as a real number. If it is a code, give the true value or leave it out."
-                + _declare(row, value, log),
+                "used as a real number. If it is a code, give the true value or leave it out.",
             )
 
 
-def _odd_index(rows: Rows, column: str, log: Log) -> None:
+def _odd_index(rows: Rows, column: str, log: Log) -> Iterator[tuple[Row, float]]:
     real = sorted(row[column] for row in rows if not _is_code(row[column]))
     # Without its ends, so that a wild value does not set the scale that it is judged by.
     trim = max(1, len(real) // 10) if len(real) > 4 else 0
@@ -210,12 +216,11 @@ def _odd_index(rows: Rows, column: str, log: Log) -> None:
                 row.place,
                 f"the anomaly is {value:.10g}, but -1 is no ice at all. Leave a missing value "
                 "blank, and give the others as (cover - usual cover) / usual cover."
-                + _declare(row, value, log)
                 * _is_code(value),
             )
         elif _is_code(value) and distance > _ODD_DISTANCE:
             what = f"{beside}: a code for a missing value. Leave the cell blank."
-            log.refuse(row.place, what + _declare(row, value, log))
+            log.refuse(row.place, what)
         elif (
             distance > _ODD_DISTANCE
             or (value in (-1, -9) and large)
@@ -224,8 +229,12 @@ def _odd_index(rows: Rows, column: str, log: Log) -> None:
             log.warn(
                 row.place,
                 f"{beside}. If it is a code for a missing value, leave the cell blank: as it "
-                "stands, it is used, and outweighs every other year." + _declare(row, value, log),
+                "stands, it is used, and outweighs every other year.",
             )
+        else:
+            continue
+        if _is_code(value) or value == -1:
+            yield row, value
 
 
 def _odd_catches(removals: Rows, log: Log) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from harpbayes.base.files import read_text
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column, Kind
+from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, is_missing, read_delimited
 from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.cells.values import Column, Kind
 from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import TABLES, YEAR
@@ -66,7 +66,7 @@ def by_source(rows: list[Row], greenland_pups: Mapping[int, float | None], log: 
 
 def _years_across(path: Path, name: str, kind: Kind, log: Log) -> list[Row]:
     grid = read_delimited(path)
-    lines = [row for row in grid.rows if len(row[1]) > 1 and any(map(columns.is_number, row[1]))]
+    lines = [row for row in grid.rows if len(row[1]) > 1 and any(map(values.is_number, row[1]))]
     if len(lines) != 2:
         log.unreadable(grid.place, "expected one row of years and one of values. Check the file.")
         return []

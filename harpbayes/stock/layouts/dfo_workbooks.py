@@ -6,9 +6,9 @@ from pathlib import Path
 from harpbayes.base.errors import InputError
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.cells import columns, hints
-from harpbayes.stock.cells.columns import Column
 from harpbayes.stock.cells.grid import Grid
 from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.cells.values import Column
 from harpbayes.stock.cells.workbook import read_workbook
 from harpbayes.stock.layouts import dfo_r
 from harpbayes.stock.layouts.common import conventions

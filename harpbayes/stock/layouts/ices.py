@@ -5,9 +5,9 @@ from pathlib import Path
 
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column
 from harpbayes.stock.cells.grid import read_spaced
 from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.cells.values import Column
 from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import AGE, YEAR

@@ -6,10 +6,10 @@ from pathlib import Path
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import read_text
 from harpbayes.stock.assemble import Draft
-from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column, Kind
+from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, read_spaced
 from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.cells.values import Column, Kind
 from harpbayes.stock.checking.rules import grouped
 from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.layouts.folder import Folder
@@ -45,7 +45,7 @@ def _by_age(path: Path | None, oldest: int, name: str, kind: Kind, log: Log) -> 
     grid, width = read_spaced(path), oldest + 2
     joined: list[tuple[int, list]] = []
     for number, cells in grid.rows:
-        if not joined and not columns.is_number(cells[0]):
+        if not joined and not values.is_number(cells[0]):
             continue
         if joined and len(joined[-1][1]) + len(cells) <= width:
             joined[-1][1].extend(cells)

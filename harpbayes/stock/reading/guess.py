@@ -6,7 +6,7 @@ import statistics
 from pathlib import PurePath
 from typing import Any
 
-from harpbayes.stock.cells import columns, hints, numerals
+from harpbayes.stock.cells import hints, numerals, values
 from harpbayes.stock.cells.grid import Grid, key
 from harpbayes.stock.cells.log import Log
 from harpbayes.stock.cells.units import PERCENT, multiple_named, unit_of, without_unit
@@ -62,7 +62,7 @@ def offer(lead: str, table: str, grid: Grid, log: Log, part: Part | None = None)
     if wide.find(table, grid):
         return hints.offer(lead, grid.place, log, table)
     turned = grid.transposed()
-    if len(turned.rows) > 1 and all(columns.is_year(cells[0]) for _, cells in turned.rows[1:]):
+    if len(turned.rows) > 1 and all(values.is_year(cells[0]) for _, cells in turned.rows[1:]):
         grid = turned
     cells = _cells_by_heading(grid)
     chosen = {name: list(part.headings(name)) for name in part.columns}
@@ -70,7 +70,7 @@ def offer(lead: str, table: str, grid: Grid, log: Log, part: Part | None = None)
     fixed = {"source": "all"} if table == "removals" and "source" not in chosen else {}
     multipliers = _multipliers(table, chosen, cells, grid)
     kinds = {column.name: column for column in TABLES[table].columns}
-    signed = any(column.kind in columns.SIGNED for column in kinds.values())
+    signed = any(column.kind in values.SIGNED for column in kinds.values())
     used = (cell for headings in chosen.values() for h in headings for cell in cells.get(h, ()))
     keys = {
         "columns": {
@@ -85,7 +85,7 @@ def offer(lead: str, table: str, grid: Grid, log: Log, part: Part | None = None)
     new = {name: value for name, value in keys.items() if name not in part.model_fields_set}
     text = hints.offer(lead, grid.place, log, table, **new)
     taken = {heading for headings in chosen.values() for heading in headings}
-    if spare := [h for h, below in cells.items() if h not in taken and not columns.is_text(below)]:
+    if spare := [h for h, below in cells.items() if h not in taken and not values.is_text(below)]:
         text += f"\n    # Not used: {', '.join(' '.join(heading.split()) for heading in spare)}"
     if ["?"] in chosen.values():
         text += "\n    # Put your own heading in place of each ?"
@@ -100,7 +100,7 @@ def offer(lead: str, table: str, grid: Grid, log: Log, part: Part | None = None)
 
 
 def _cells_by_heading(grid: Grid) -> dict[str, list[Any]]:
-    worded = [row for row in grid.rows[:20] if not any(map(columns.is_number, row[1]))]
+    worded = [row for row in grid.rows[:20] if not any(map(values.is_number, row[1]))]
     top = max(worded, key=lambda row: sum(cell is not None for cell in row[1]), default=(0, []))
     below = [cells for number, cells in grid.rows if number > top[0]]
     return {
@@ -115,7 +115,7 @@ def _choose(
 ) -> dict[str, list[str]]:
     """The headings of each of the table's columns, beyond those `chosen` or `fixed` already."""
     wanted = {c.name: c for c in TABLES[table].columns if c.name not in fixed}
-    textual = {heading for heading, below in cells.items() if columns.is_text(below)}
+    textual = {heading for heading, below in cells.items() if values.is_text(below)}
     shunned = LOSSES if table in ("ice", "reporting") else _LIMITS if table in ESTIMATES else "^$"
 
     def left(name: str, words: str = "") -> list[str]:
@@ -170,7 +170,7 @@ def _multipliers(
         return dict.fromkeys(in_seals, title[1]) if title else {}
 
     def size(name: str) -> float:
-        numbers = [n for cell in cells.get(chosen[name][0], ()) if (n := columns.number(cell))]
+        numbers = [n for cell in cells.get(chosen[name][0], ()) if (n := values.as_number(cell))]
         return statistics.median(map(abs, numbers or [1])) * (10 if name == "se" else 1)
 
     first, unit = next(iter(named.items()))

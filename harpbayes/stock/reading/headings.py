@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from harpbayes.base.errors import InputError
-from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, key
 from harpbayes.stock.cells.units import PERCENT, unit_of, without_unit
+from harpbayes.stock.cells.values import Column
 from harpbayes.stock.reading.stock_file import Part
 from harpbayes.stock.schema import TABLES
 
@@ -108,5 +108,5 @@ def _multipliers(name: str, part: Part) -> Mapping[str, float]:
         return {"index": 1, **(part.multiplier or {})}
     table = TABLES[name].columns
     in_seals = [column for column in table if column.kind == "seals"]
-    measured = [column for column in table if column.kind not in (*columns.KEYS, "count")]
+    measured = [column for column in table if column.kind not in (*values.KEYS, "count")]
     return {column.name: part.multiplier for column in in_seals or measured or table[-1:]}

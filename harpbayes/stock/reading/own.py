@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, is_missing, key
 from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.cells.values import Column
 from harpbayes.stock.schema import YEAR, typed
 
 _NOT_FINITE = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.IGNORECASE)
@@ -60,7 +60,7 @@ def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
     rows = [row for row in rows if None not in row.values()]
     for index, name in enumerate(map(str, header)):
         # As in pandas, 3.0 marks a column of real numbers.
-        real = any(re.search(r"[.,]0$", str(cell)) for cell in columns.below(body, index))
+        real = any(re.search(r"[.,]0$", str(cell)) for cell in values.below(body, index))
         if rows and types.get(name) == "float64" and not (real or grid.types.get(name)):
             types[name] = "int64" if all(row[name].is_integer() for row in rows) else "float64"
     return typed(rows, types), rows
@@ -71,7 +71,7 @@ def _type(heading: str, cells: list[Any], grid: Grid, log: Log) -> str:
     words = [
         cell
         for cell in cells
-        if not (columns.is_number(str(cell).rstrip("% ")) or _NOT_FINITE.fullmatch(str(cell)))
+        if not (values.is_number(str(cell).rstrip("% ")) or _NOT_FINITE.fullmatch(str(cell)))
     ]
     if len(words) < len(cells) and all(map(is_missing, words)):
         words = []

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import Number, Settings, suggest
-from harpbayes.stock.cells import columns, hints
+from harpbayes.stock.cells import hints, values
 from harpbayes.stock.cells.grid import Grid, key, read_delimited
 from harpbayes.stock.cells.workbook import is_workbook, read_workbook
 from harpbayes.stock.schema import ESTIMATES, TABLES, StockSettings
@@ -57,7 +57,7 @@ def _check_part(name: str, part: Part) -> None:
     for column, cell in part.set.items():
         if column in part.columns:
             raise ValueError(f"{name}: {column} is in both columns and set. Keep one")
-        columns.value(cell, known[column])
+        values.value(cell, known[column])
     for column in part.columns:
         if len(part.headings(column)) != 1 and known[column] not in ("seals", "count"):
             raise ValueError(f"{name}: {column} cannot be added up. Give one heading")

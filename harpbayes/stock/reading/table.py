@@ -6,11 +6,11 @@ from typing import Any
 
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
-from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, key
 from harpbayes.stock.cells.log import Log, Row
 from harpbayes.stock.cells.units import multiple_named
+from harpbayes.stock.cells.values import Column
 from harpbayes.stock.checking import rules
 from harpbayes.stock.checking.subtotals import without_subtotals
 from harpbayes.stock.reading import guess, headings, wide, wording
@@ -59,7 +59,7 @@ def read(name: str, grid: Grid, log: Log, part: Part | None = None) -> list[Row]
 def _two_rows(grid: Grid, wanted: list[Column], log: Log) -> list[Row]:
     """A row of years above a row of values, with no headings."""
     turned = grid.transposed()
-    unheaded = all(columns.is_year(cells[0]) and len(cells) == 2 for _, cells in turned.rows)
+    unheaded = all(values.is_year(cells[0]) and len(cells) == 2 for _, cells in turned.rows)
     fits = unheaded and len(wanted) == 2 and wanted[0].kind == "year"
     return columns.read_plain(turned, wanted, log) if fits else []
 
@@ -72,7 +72,7 @@ def _pieces(name: str, table: wide.Wide, part: Part, log: Log) -> list[tuple[Sou
         sources = headings.sources(name, piece)
         kept = {n: each for n, each in sources.items() if each[0].required}
         try:
-            columns.value(label, TABLES[name].columns[1].kind)
+            values.value(label, TABLES[name].columns[1].kind)
             pieces.append((kept, piece.set))
         except ValueError as error:
             raise InputError(
@@ -131,29 +131,29 @@ def _only(grid: Grid, part: Part, top: int) -> Grid:
 
 
 def _label(cell: Any) -> str:
-    return columns.value(str(cell), "text").removesuffix(".0")
+    return values.value(str(cell), "text").removesuffix(".0")
 
 
-def _total(column: str, values: list[float]) -> float:
+def _total(column: str, parts: list[float]) -> float:
     """Parts are taken to be estimated independently, so their variances add."""
-    if len(values) == 1:
-        return values[0]
-    return math.hypot(*values) if column == "se" else sum(values)
+    if len(parts) == 1:
+        return parts[0]
+    return math.hypot(*parts) if column == "se" else sum(parts)
 
 
 def _tidy(name: str, sources: Sources, fixed: dict[str, Any], cells: Row, log: Log) -> Row:
     """A row under the table's names for its columns."""
-    row = Row(cells.place, plus=cells.get("plus") or columns.is_plus(fixed.get("age")))
+    row = Row(cells.place, plus=cells.get("plus") or values.is_plus(fixed.get("age")))
     row.unused = cells.unused
     for column in TABLES[name].columns:
-        values = {each.name: cells[each.name] for each in sources.get(column.name, ())}
-        blank = [heading for heading, value in values.items() if value is None]
+        parts = {each.name: cells[each.name] for each in sources.get(column.name, ())}
+        blank = [heading for heading, value in parts.items() if value is None]
         if column.name in fixed:
-            row[column.name] = columns.value(fixed[column.name], column.kind)
-        elif len(blank) == len(values):
+            row[column.name] = values.value(fixed[column.name], column.kind)
+        elif len(blank) == len(parts):
             row[column.name] = None
         elif not blank:
-            row[column.name] = _total(column.name, list(values.values()))
+            row[column.name] = _total(column.name, list(parts.values()))
         else:
             what = f"{', '.join(blank)} is blank, so {column.name} cannot be added up. Fill it in"
             log.unreadable(row.place, f"{what}, or leave the whole year blank.")

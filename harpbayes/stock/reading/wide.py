@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from harpbayes.base.errors import InputError
-from harpbayes.stock.cells import columns
-from harpbayes.stock.cells.columns import Column
+from harpbayes.stock.cells import values
 from harpbayes.stock.cells.grid import Grid, key
 from harpbayes.stock.cells.units import without_unit
+from harpbayes.stock.cells.values import Column
 from harpbayes.stock.schema import TABLES, YEAR
 
 _REMARKS = re.compile(r"note|comment|remar|source|ref")
@@ -28,14 +28,14 @@ def find(name: str, grid: Grid) -> Wide | None:
     table = TABLES[name]
     if table.keys != 2 or table.columns[0] != YEAR:
         return None
-    label, *values = table.columns[1:]
+    label, *measures = table.columns[1:]
     for turned in (grid, grid.transposed()):
-        if (headed := _under_one_header(turned, label, joined=len(values) > 1)) is None:
+        if (headed := _under_one_header(turned, label, joined=len(measures) > 1)) is None:
             continue
         header, numeric = headed.rows[0][1], list[str]()
         for index, heading in enumerate(header):
-            cells = columns.below(headed.rows[1:], index)
-            if heading not in (None, "year") and not columns.is_text(cells):
+            cells = values.below(headed.rows[1:], index)
+            if heading not in (None, "year") and not values.is_text(cells):
                 numeric.append(heading)
         others = [h for h in header if h not in (None, "year", *numeric)]
         # One column of numbers beside one of names is a long table with its own headings.
@@ -43,7 +43,7 @@ def find(name: str, grid: Grid) -> Wide | None:
             continue
         headings: dict[str, dict[str, str]] = {}
         for heading in numeric:
-            if meaning := _meaning(heading, label, values):
+            if meaning := _meaning(heading, label, measures):
                 which, column = meaning
                 if (first := headings.setdefault(which, {}).setdefault(column, heading)) != heading:
                     what = f"'{first}' and '{heading}' head the same column. Keep one of them."
@@ -51,7 +51,7 @@ def find(name: str, grid: Grid) -> Wide | None:
         whole = name != "removals" or (
             len(headings) > 1
             and all(len(each) > 1 for each in headings.values())
-            and all(_meaning(h, label, values) or "total" in key(h) for h in numeric)
+            and all(_meaning(h, label, measures) or "total" in key(h) for h in numeric)
         )
         if headings and whole and not any(map(label.matches, header)):
             return Wide(headed, label.name, headings)
@@ -60,14 +60,14 @@ def find(name: str, grid: Grid) -> Wide | None:
 
 def _year_column(grid: Grid) -> int | None:
     """The column that is headed year or, failing that, the first to hold numbers."""
-    cells = [columns.below(grid.rows, i) for i in range(max(len(row) for _, row in grid.rows))]
-    dated = [i for i, column in enumerate(cells) if any(map(columns.is_year, column))]
+    cells = [values.below(grid.rows, i) for i in range(max(len(row) for _, row in grid.rows))]
+    dated = [i for i, column in enumerate(cells) if any(map(values.is_year, column))]
     if headed := [i for i in dated if any(map(YEAR.matches, cells[i]))]:
         return headed[0]
     # Above years that run across, there may be a heading for them all.
-    first = int(grid.across and columns.is_text(cells[0]))
-    numbers = [cell for cell in cells[first] if columns.is_number(cell)] if first in dated else []
-    return first if first in dated and all(map(columns.is_year, numbers)) else None
+    first = int(grid.across and values.is_text(cells[0]))
+    numbers = [cell for cell in cells[first] if values.is_number(cell)] if first in dated else []
+    return first if first in dated and all(map(values.is_year, numbers)) else None
 
 
 def _under_one_header(grid: Grid, label: Column, *, joined: bool) -> Grid | None:
@@ -80,7 +80,7 @@ def _under_one_header(grid: Grid, label: Column, *, joined: bool) -> Grid | None
         filled = [cell for cell in rest if cell is not None]
         if any(map(label.matches, corner)) or not (body or any(map(_is_dated, corner))):
             above += [cells] if filled else []
-        elif grid.across and columns.is_text([*filter(None, corner), *filled]):
+        elif grid.across and values.is_text([*filter(None, corner), *filled]):
             cautions += (f"column {number} holds text, and is not used.",)
         else:
             body.append((number, cells))
@@ -102,7 +102,7 @@ def _under_one_header(grid: Grid, label: Column, *, joined: bool) -> Grid | None
 
 def _is_dated(cell: Any) -> bool:
     """Whether a cell is meant as a year, be it mistyped or a season such as 1999/00."""
-    return columns.is_year(cell) or bool(re.match(r"\d{2}", str(cell)))
+    return values.is_year(cell) or bool(re.match(r"\d{2}", str(cell)))
 
 
 def _or_previous(previous: Any, cell: Any) -> Any:
@@ -113,16 +113,16 @@ def _text(cell: Any) -> str | None:
     return None if cell is None else str(cell).removesuffix(".0")
 
 
-def _meaning(heading: str, label: Column, values: list[Column]) -> tuple[str, str] | None:
+def _meaning(heading: str, label: Column, measures: list[Column]) -> tuple[str, str] | None:
     """The age, area, source or name that a heading is for, and which of its columns it is."""
     if label.name == "name":
-        return None if values[0].matches(heading) else (heading, values[0].name)
+        return None if measures[0].matches(heading) else (heading, measures[0].name)
     text = without_unit(heading)
     if label.kind == "age":
         # R writes 12+ as X12. in a heading, and n4 is two words.
         text = re.sub(r"(?<=[^\W\d])(?=\d)", " ", re.sub(r"^(X\d+)\.$", r"\1+", text))
     words = [word for word in re.split(r"[\s_:,()/]+|\.(?!\d)", text) if word]
-    column = next((c for c in values if any(map(c.matches, words))), None)
+    column = next((c for c in measures if any(map(c.matches, words))), None)
     rest = " ".join(word for word in words if not (column and column.matches(word)))
     if label.kind == "age":
         rest = re.sub(r"(?i)^([aâ]ges?|a|x) ?(?=[\d>≥])| ?(years?|yrs?|ans?)$", "", rest)
@@ -131,4 +131,4 @@ def _meaning(heading: str, label: Column, values: list[Column]) -> tuple[str, st
         rest = rest if re.match(r"[\d<>≥]", rest) else ""
     if not rest or (column is None and label.name == "source"):
         return None
-    return rest, (column or values[-1]).name
+    return rest, (column or measures[-1]).name
