@@ -167,6 +167,7 @@ def test_the_survey_of_the_year_after_counts_as_one():
     assert stock.without_survey(2006).tables["surveys"]["year"].tolist() == [2001]
 
 
+@pytest.mark.filterwarnings("ignore:survey.dat")
 def test_an_own_table_may_lie_beside_another_programs_files_or_a_workbook(tmp_path):
     sas = shutil.copytree(ROOT / "data" / "cadigan-1993" / "example1", tmp_path / "sas")
     hb.load_stock(TIDY).save(tmp_path / "book" / "stock.xlsx")
