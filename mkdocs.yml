@@ -73,4 +73,5 @@ extra:
   # Members that the package's own modules share. They are not public, and may change.
   internal:
     [applied, as_file, assemble, convergence, describe, forecast, from_tree, group, inputs, load, map, of,
-     parameter, parts_on, unused_priors, values, with_tables, from_dict, outputs]
+     parameter, parts_on, unused_priors, values, with_tables, from_dict, outputs, has_begun,
+     has_period, idle_keys, overridden, unused_keys, uses_surveys]

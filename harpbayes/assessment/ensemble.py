@@ -16,7 +16,7 @@ from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
 from harpbayes.future.mixture import gather
-from harpbayes.posterior.posterior import SAMPLE, flat, last_total
+from harpbayes.posterior.posterior import SAMPLE, Posterior, flat, last_total
 from harpbayes.posterior.storage import in_double_precision
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -76,11 +76,17 @@ def check_member(stock: Stock, name: str, theirs: Stock) -> None:
         )
 
 
+def of_other_data(stock: Stock, fits: Mapping[str, Posterior]) -> list[str]:
+    """The names of the fits whose data are not this stock's."""
+    tables = stock.to_dict()["tables"]
+    return [name for name, fit in fits.items() if fit.stock.to_dict()["tables"] != tables]
+
+
 def _notes(stock: Stock, members: Mapping[str, Fit], table: pd.DataFrame) -> list[str]:
     notes = [
-        f"{name} was fitted to other data ({fit.stock.name}) than the ensemble's ({stock.name})."
-        for name, fit in members.items()
-        if fit.stock.to_dict()["tables"] != stock.to_dict()["tables"]
+        f"{name} was fitted to other data ({members[name].stock.name}) than the ensemble's "
+        f"({stock.name})."
+        for name in of_other_data(stock, members)
     ]
     if table.query("weight > 0")["converged"].all():
         failed = table["model"][~table["converged"]]

@@ -164,6 +164,15 @@ class Settings(pydantic.BaseModel, metaclass=_Checked):
         return self.model_dump(mode="json", exclude_none=True)
 
 
+def changed_keys(settings: Settings) -> list[str]:
+    """The keys whose values are not their defaults."""
+    return [
+        key
+        for key, field in type(settings).model_fields.items()
+        if getattr(settings, key) != field.get_default(call_default_factory=True)
+    ]
+
+
 def find(name: PathLike, folder: Path, kind: str) -> Path | Attached:
     """The shipped file of this name, or else the file at this path."""
     if isinstance(name, Attached):

@@ -1,17 +1,19 @@
 """`evaluate`."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import pydantic
 from pydantic import Field
 
 from harpbayes.base import limits
-from harpbayes.base.errors import InputError
+from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.settings import Settings, Whole
 from harpbayes.base.studies import Study
 from harpbayes.evaluation.herds.sources import FitsLike, Source, evenly, named_fits, sources
 from harpbayes.evaluation.results.result import Evaluation
+from harpbayes.evaluation.results.wording import of_different_herds
 from harpbayes.evaluation.running import search
 from harpbayes.evaluation.running.jobs import Case, Runner
 from harpbayes.evaluation.strategies import (
@@ -45,9 +47,10 @@ def _check_size(strategies: Strategies, size: _Size) -> None:
     """Refuse, before any work, a run that would outgrow the memory or last for days."""
     replicates, years, tune = size.replicates, size.years, strategies.tune
     runs = [each for each in strategies.strategies for _ in strategies.every_trial]
-    for interval in tune.survey_intervals if tune else ():
-        tuned = next(each for each in strategies.strategies if tune and each.name == tune.strategy)
-        runs += [tuned.replace(survey_interval=interval)] * search.SETTINGS_TRIED
+    if tune is not None:
+        tuned = next(each for each in strategies.strategies if each.name == tune.strategy)
+        tried = [tune.applied(tuned, tune.between[0], each) for each in tune.survey_intervals]
+        runs += tried * search.SETTINGS_TRIED
     refits = replicates * sum(math.ceil(years / s.survey_interval) for s in runs if s.refits)
     for amount, most, what in (
         (replicates * years, limits.LOOP_YEARS, "simulated years for each strategy"),
@@ -146,6 +149,8 @@ def evaluate(
     seed = first.seed if seed is None else new_seed(seed)
     found = sources(named, plans_for(first.stock, plans), size.replicates, size.years, seed)
     _check_truths(found, chosen)
+    for warning in of_different_herds(found):
+        warnings.warn(warning, DataWarning, stacklevel=2)
 
     runner = Runner(found, study or Study(progress=progress))
     cases = [Case(each, trial) for trial in chosen.every_trial for each in chosen.strategies]

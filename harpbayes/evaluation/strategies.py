@@ -20,6 +20,7 @@ from harpbayes.base.settings import (
     Settings,
     Share,
     Whole,
+    changed_keys,
     find,
     suggest,
 )
@@ -36,6 +37,17 @@ _DRAWS, _REFIT_DRAWS = 19, 199
 _FEWEST_REFIT_DRAWS = 99
 # Keys that only a refit uses.
 _OF_REFITS = ("model", "age_samples", "on_failure")
+_OF_PBR = ("objective.r_max", "objective.recovery_factor")
+_OF_ZONES = ("objective.reference", "objective.n_max")
+_OF_CONTROL_RULES = (
+    "own_assumptions",
+    "objective.years",
+    "objective.probability",
+    "objective.reading",
+    "objective.count_after_last_catch",
+    "objective.recovery_years",
+    "objective.recovery_generations",
+)
 
 
 def _rule(given: Any) -> Any:
@@ -89,24 +101,28 @@ class Strategy(Settings):
         Whether the manager projects with the assumptions of the rule's plans, and not with
         those that the true herds follow.
     assessment : "perfect", "estimate" or "refit", default "estimate"
-        The true numbers, those numbers with the survey's error, or a refit of `model`.
+        The true numbers, last year's numbers with its survey's error, or a refit of `model`.
     model : str, path or ModelSpec, default "density-dependent"
         What the manager refits. It need not be the true herds' model.
     survey_interval : int, default 5
         Years from one survey to the next. Each brings a new assessment.
     survey_cv : float, default 0.1
-        The CV of a survey, and so of an "estimate".
+        A survey's stated CV. Any further error in the true herds' model is added to it.
     pregnancy_samples : int, list of int or "recent", default "recent"
         Females examined each year in each age class, or the stock's recent means.
     age_samples : int or "recent", default "recent"
         Seals aged each year, for a refit of a model that uses them.
     max_change : float, optional
-        The most that the TAC may change in a year, as a share. Closing the hunt in the Critical
-        Zone, and reopening it, are not limited.
+        The most that the TAC may change in a year, as a share. The first TAC is held to the last
+        real catch. Closing the hunt in the Critical Zone, and reopening it, are not limited.
     on_failure : "keep" or "close", default "keep"
         After a refit that fails, the last advice stands, or the hunt is closed, until the next.
     draws : int, optional
         That each assessment projects: by default 199 with a refit, and otherwise 19.
+
+    Notes
+    -----
+    A key that cannot affect the strategy, such as a `survey_cv` for a constant catch, is refused.
 
     Examples
     --------
@@ -132,18 +148,50 @@ class Strategy(Settings):
 
     @pydantic.model_validator(mode="after")
     def _no_idle_key(self) -> Self:
-        if self.catch is not None and self.rule != "constant":
-            raise ValueError('catch is for rule = "constant". Leave it out, or change the rule')
-        if self.own_assumptions and not self.by_plans:
-            raise ValueError("own_assumptions is for a rule that names some plans. Leave it out")
-        if self.assessment == "refit" and not self.assesses:
-            raise ValueError(f'the rule "{self.rule}" needs no refit. Leave out assessment')
-        if self.refits and self.projected < _FEWEST_REFIT_DRAWS:
+        if self.refits and self.assesses and self.projected < _FEWEST_REFIT_DRAWS:
             raise ValueError(f"a refit needs {_FEWEST_REFIT_DRAWS} draws or more. Raise draws")
-        idle = [k for k in _OF_REFITS if getattr(self, k) != Strategy.model_fields[k].default]
-        if idle and not self.refits:
-            raise ValueError(f'{idle[0]} is for assessment = "refit". Add that, or leave it out')
+        changed = {*changed_keys(self), *(f"objective.{k}" for k in changed_keys(self.objective))}
+        if self.projected == (_REFIT_DRAWS if self.refits else _DRAWS):
+            changed.discard("draws")
+        idle = {key: use for key, use in self.unused_keys.items() if key in changed}
+        if idle:
+            lines = (
+                f"{key} is for {use}. Here it has no effect: leave it out"
+                for key, use in idle.items()
+            )
+            raise ValueError("\n".join(lines))
         return self
+
+    @property
+    def unused_keys(self) -> dict[str, str]:
+        """The keys that cannot affect this strategy, each with what it is for."""
+        by_plans, function, pbr = self.by_plans, callable(self.rule), self.rule == "pbr"
+        refits, objective = self.assesses and self.refits, self.objective
+        # Whether each use applies here, and the keys that are for it.
+        uses = {
+            'rule = "constant"': (self.rule == "constant", ["catch"]),
+            "a rule that allows a catch": (self.rule != "none", ["multiplier", "max_change"]),
+            "a rule that assesses the herd": (self.assesses, ["assessment", "survey_interval"]),
+            'assessment = "estimate" or "refit"': (self.uses_surveys, ["survey_cv"]),
+            'assessment = "refit"': (refits, _OF_REFITS),
+            "a refit, or a rule that names some plans": (refits or by_plans, ["pregnancy_samples"]),
+            "a refit, or a rule that projects the herd": (refits or by_plans or pbr, ["draws"]),
+            "a rule that names some plans": (by_plans, _OF_CONTROL_RULES),
+            '"pbr", or a rule that names some plans': (by_plans or pbr, _OF_PBR),
+            "a rule that uses the zones": (by_plans or function, _OF_ZONES),
+            "a refit, and a rule that uses the zones": (
+                refits and not pbr and objective.n_max is None,
+                ["objective.one_reference"],
+            ),
+            "a multi-year TAC, which the loop never sets": (False, ["objective.transfer_limit"]),
+        }
+        unused = {f"objective.{key}": use for key, use in objective.overridden.items()}
+        return unused | {key: use for use, (used, keys) in uses.items() if not used for key in keys}
+
+    @property
+    def uses_surveys(self) -> bool:
+        """Whether the rule learns of the herd from surveys."""
+        return self.assesses and self.assessment != "perfect"
 
     @property
     def assesses(self) -> bool:
@@ -206,7 +254,7 @@ class Trial(Settings):
     kill : float, default 1
         The true kill of every hunt, as a multiple of what is thought.
     catch_cv : float, default 0
-        The CV of the landed catch about the TAC.
+        The CV of the landed catch about the TAC. It is log-normal, and the TAC is its mean.
     survey_bias : float, default 1
         What a survey finds on average, as a multiple of the truth.
     pup_survival : float, default 1
@@ -236,6 +284,26 @@ class Trial(Settings):
     poor_ice_chance: Share = 0.0
     poor_ice_survival: Share = 0.5
     die_off: Share = 0.0
+
+    @pydantic.model_validator(mode="after")
+    def _no_idle_key(self) -> Self:
+        changed = set(changed_keys(self))
+        if "poor_ice_survival" in changed and not self.poor_ice_chance:
+            raise ValueError(
+                "poor_ice_survival has no effect without poor_ice_chance. Give that too: 1 is poor "
+                "ice in every year"
+            )
+        if self.poor_ice_chance and self.poor_ice_survival == 1:
+            raise ValueError(
+                "poor_ice_chance has no effect if all pups survive. Lower poor_ice_survival"
+            )
+        if changed == {"name", "from_year"}:
+            raise ValueError("from_year has no effect, as the trial changes nothing. Add a change")
+        return self
+
+    def has_begun(self, row: int) -> bool:
+        """Whether its changes apply in this year of the simulation, counted from 0."""
+        return row + 1 >= self.from_year
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -293,7 +361,9 @@ class Tune(Settings):
         if self.setting in Objective.model_fields:
             change = {self.setting: round(value) if self.setting == "years" else value}
             change = {"objective": strategy.objective_changes | change}
-        return strategy.replace(survey_interval=interval, **change)
+        return strategy.replace(
+            **change, **{"survey_interval": interval} if strategy.assesses else {}
+        )
 
 
 class Strategies(display.Shown, Settings):
@@ -314,19 +384,35 @@ class Strategies(display.Shown, Settings):
     format: Format = FORMAT
     name: str = "unnamed strategies"
     description: str = ""
-    strategies: tuple[Strategy, ...] = Field(min_length=1)
+    strategies: tuple[Strategy, ...]
     trials: tuple[Trial, ...] = ()
     tune: Tune | None = None
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.strategies:
+            raise ValueError("strategies: the list is empty. Give at least one")
         for kind, listed in (("strategies", self.strategies), ("trials", self.every_trial)):
             names = [each.name for each in listed]
             if twice := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f"two {kind} are called '{twice[0]}'. Give each its own name")
+        self._check_trials()
         if self.tune is not None:
             self._check_tune(self.tune)
         return self
+
+    def _check_trials(self) -> None:
+        needs = {
+            "survey_bias": ("uses surveys", any(each.uses_surveys for each in self.strategies)),
+            "catch_cv": ("allows a catch", any(each.rule != "none" for each in self.strategies)),
+        }
+        for trial in self.trials:
+            for key, (what, met) in needs.items():
+                if key in trial.changes and not met:
+                    raise ValueError(
+                        f"trial '{trial.name}': {key} has no effect, as no strategy {what}. "
+                        "Leave it out"
+                    )
 
     def _check_tune(self, tune: Tune) -> None:
         for key, listed in (("strategy", self.strategies), ("trial", self.every_trial)):
@@ -334,12 +420,7 @@ class Strategies(display.Shown, Settings):
             if wanted not in names:
                 raise ValueError(f"tune.{key}: there is no '{wanted}'. {suggest(wanted, names)}")
         tuned = next(each for each in self.strategies if each.name == tune.strategy)
-        felt = {
-            "multiplier": tuned.rule != "none",
-            "catch": tuned.rule == "constant",
-            "recovery_factor": tuned.by_plans or tuned.rule == "pbr",
-        }
-        if not felt.get(tune.setting, tuned.by_plans):
+        if {tune.setting, f"objective.{tune.setting}"} & set(tuned.unused_keys):
             raise ValueError(f"tune.setting: '{tuned.name}' does not use {tune.setting}. Change it")
         for end in tune.between:
             try:

@@ -68,8 +68,10 @@ def final_depletion(name: str, recovery_factor: float, replicates: int, seed: in
     future = logistic_future(replicates, YEARS + 1)
     herds = TrueHerds.of(future, future.herd.start.sum(axis=(0, 1)), seed)
     plans = Plans().changed(r_max=GROWTH, recovery_factor=recovery_factor)
-    expected = logistic_future(replicates * strategy.projected, 1)
-    manager = Projector(Rule(strategy, plans), expected, recovery_years=1, unit=1.0)
+    expected = logistic_future(replicates * strategy.projected, 2)
+    manager = Projector(
+        Rule(strategy, plans), expected, herds.last_total, recovery_years=1, unit=1.0
+    )
     timetable = Timetable((future.years + 1) % interval == 0, np.ones(YEARS + 1, bool))
     levels = Levels(np.full(replicates, K), grows=False)
     watching = Counter(herds, trial, strategy), manager

@@ -107,6 +107,11 @@ class Assumptions(Settings):
     make_up_with_older: pydantic.StrictBool = False
     other: dict[str, Hunt] = Field(default_factory=dict)
 
+    @property
+    def has_period(self) -> bool:
+        """Whether anything is drawn from the years of a period."""
+        return self.period is not None or self.pregnancy == "period"
+
     @pydantic.model_validator(mode="before")
     @classmethod
     def _pregnancy_follows_the_period(cls, keys: Any) -> Any:

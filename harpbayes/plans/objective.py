@@ -61,6 +61,16 @@ class Objective(Settings):
     recovery_factor: Number = Field(1.0, ge=0.1, le=1)
     transfer_limit: Share = 0.2
 
+    @property
+    def overridden(self) -> dict[str, str]:
+        """The keys that another has taken the place of, each with what it is for."""
+        keys = {"reference": "n_max", "recovery_years": "recovery_generations"}
+        return {
+            key: f"an objective without {other}"
+            for key, other in keys.items()
+            if getattr(self, other) is not None
+        }
+
 
 class Equilibrium(Settings):
     """The conditions under which the unhunted equilibrium is found, and when it is trusted.

@@ -1,5 +1,6 @@
 """What a plans file says: catches to try, assumptions about the future, and the objective."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
@@ -8,10 +9,20 @@ import pandas as pd
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from harpbayes.base.errors import InputError
+from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import PathLike, bundled
 from harpbayes.base.keywords import keywords
-from harpbayes.base.settings import FORMAT, Format, Seals, Settings, Share, Whole, find, suggest
+from harpbayes.base.settings import (
+    FORMAT,
+    Format,
+    Seals,
+    Settings,
+    Share,
+    Whole,
+    changed_keys,
+    find,
+    suggest,
+)
 from harpbayes.plans.assumptions import Assumptions, listed
 from harpbayes.plans.objective import Equilibrium, Objective, Thresholds
 from harpbayes.presentation import display
@@ -254,6 +265,30 @@ class Plans(display.Shown, Settings):
         """
         return self.changed(**self.scenarios[name].model_dump(exclude_unset=True))
 
+    @property
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that are set but can have no effect, each with a sentence that says so."""
+        cases = {name: self.scenario(name).assumptions for name in self.scenarios}
+        uses = {f"objective.{key}": use for key, use in self.objective.overridden.items()}
+        if self.objective.reference != "equilibrium" or self.objective.n_max is not None:
+            use = 'reference = "equilibrium", without n_max'
+            uses |= {f"equilibrium.{key}": use for key in Equilibrium.model_fields}
+        elif self.equilibrium.period == "all" or np.size(self.equilibrium.period) == 2:
+            uses["equilibrium.recent_years"] = 'period = "recent"'
+        if not any(each.has_period for each in (self.assumptions, *cases.values())):
+            uses["assumptions.yearly_effects"] = "a future with a period"
+        parts = {name: getattr(self, name) for name in ("objective", "equilibrium", "assumptions")}
+        for name, case in cases.items():
+            parts[f"scenarios.{name}"] = self.scenarios[name]
+            if not case.has_period:
+                uses[f"scenarios.{name}.yearly_effects"] = "a future with a period"
+        changed = [f"{name}.{key}" for name, part in parts.items() for key in changed_keys(part)]
+        return {
+            key: f"{key} is for {uses[key]}. Here it has no effect: leave it out."
+            for key in changed
+            if key in uses
+        }
+
     def describe(self) -> list[str | pd.DataFrame]:
         """The sentences and tables that are printed."""
         keys = self.assumptions.to_dict() | self.objective.to_dict()
@@ -289,9 +324,28 @@ def load_plans(plans: PlansLike = DEFAULT) -> Plans:
         return plans
     if isinstance(plans, Assumptions):
         return Plans(assumptions=plans)
-    return Plans.read(find(plans, bundled("data", "plans"), "plans file"))
+    path = find(plans, bundled("data", "plans"), "plans file")
+    read = Plans.read(path)
+    # A copy of dfo-2025 to which n_max is added means what it says, and only gets a warning.
+    if idle := [text for key, text in read.idle_keys.items() if key != "objective.reference"]:
+        raise InputError(f"{path}: {text}" for text in idle)
+    return read
 
 
 def plans_for(stock: Stock, plans: PlansLike | None, **changes: Any) -> Plans:
-    """The plans for a stock: those given, else the stock's own choice, else the default."""
-    return load_plans(plans or stock.default_plans or DEFAULT).changed(**changes)
+    """The plans for a stock: those given, else the stock's own choice, else the default.
+
+    A change that can have no effect is refused. A key that a change has made idle gets a warning.
+    """
+    chosen = load_plans(plans or stock.default_plans or DEFAULT).changed(**changes)
+    for key, text in chosen.idle_keys.items():
+        section, _, name = key.partition(".")
+        if name in (changes.get(section, {}) if section == "equilibrium" else changes):
+            raise InputError(text)
+        warnings.warn(f"Plans {chosen.name}: {text}", DataWarning, stacklevel=2)
+        if section != "scenarios":
+            # Back at its default, it is neither warned of again nor reported as if it were used.
+            part = getattr(chosen, section)
+            default = type(part).model_fields[name].default
+            chosen = chosen.replace(**{section: part.replace(**{name: default})})
+    return chosen

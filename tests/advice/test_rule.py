@@ -226,10 +226,10 @@ def test_the_search_finds_the_last_catch_that_passes(cases, power):
 
 
 def test_each_quiet_choice_is_sized_and_listed(few):
-    advice = few.advise(ice_survival=[1, 1, 0.1])
+    advice = few.advise(ice_survival=[1, 1, 0.01])
     for row in advice.choices[1:].itertuples():
         key = row.key.split()[0]
-        assert row.tac == few.tac(ice_survival=[1, 1, 0.1], **{key: True}).catch
+        assert row.tac == few.tac(ice_survival=[1, 1, 0.01], **{key: True}).catch
         assert key in " ".join(advice.to_dict()["departures"])
     landed = float(advice.projections[0].draws["catch"].mean())
     assert advice.to_dict()["landed"] == pytest.approx(landed)

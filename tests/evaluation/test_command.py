@@ -40,12 +40,18 @@ def test_shipped_strategies_can_be_printed_and_read_back(run, tmp_path, name):
         (RULE + "catch = 1000", 'catch is for rule = "constant"'),
         (RULE + 'model = "generic"', 'model is for assessment = "refit"'),
         (RULE + "pregnancy_samples = -1", "a whole number of seals"),
-        (RULE + "pregnancy_samples = [1, 2]", "a number for each of the ages"),
+        (
+            RULE.replace("pbr", "recent") + "pregnancy_samples = [1, 2]",
+            "a number for each of the ages",
+        ),
         (RULE + RULE, "two strategies are called 'a'"),
         (RULE.replace("pbr", "dfo-2024"), "Did you mean 'dfo-20"),
         (RULE + '[[trials]]\nname = "base"', "two trials are called 'base'"),
         (RULE + '[[trials]]\nname = "x"\ndie_off = 30', "line 6"),
-        (RULE + '[[trials]]\nname = "x"\nfrom_year = 31', "after the 30 that are simulated"),
+        (
+            RULE + '[[trials]]\nname = "x"\nkill = 2\nfrom_year = 31',
+            "after the 30 that are simulated",
+        ),
         (RULE + '[tune]\nstrategy = "b"\nbetween = [0, 1]', "there is no 'b'"),
         (RULE + '[tune]\nstrategy = "a"\nbetween = [2, 1]', "[lowest, highest]"),
         (
@@ -53,6 +59,7 @@ def test_shipped_strategies_can_be_printed_and_read_back(run, tmp_path, name):
             "does not use years",
         ),
         (RULE + '[tune]\nstrategy = "a"\nsetting = "recovery_factor"\nbetween = [0, 1]', "between"),
+        ("strategies = []", "the list is empty"),
         ('name = "empty"', "strategies: this key is missing"),
     ],
 )

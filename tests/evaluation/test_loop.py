@@ -10,7 +10,7 @@ from harpbayes.checks import Study
 from harpbayes.dynamics.herd import with_births
 from harpbayes.evaluation import wade
 from harpbayes.evaluation.herds.truth import TrueHerds
-from harpbayes.evaluation.running import measures
+from harpbayes.evaluation.running import jobs, measures
 from harpbayes.evaluation.running.loop import Course
 from harpbayes.evaluation.running.search import Curve
 
@@ -72,8 +72,9 @@ def test_the_first_years_pregnancy_rates_give_its_pups(truth):
     np.testing.assert_allclose(born[0], herd.start[0, 0], rtol=1e-6)  # draws are kept to 7 digits
 
 
-def test_strategies_and_trials_share_their_random_numbers(bundled):
-    same = hb.Strategy(name="same", rule=lambda _: 150_000, survey_interval=3, draws=99)
+def test_strategies_and_trials_share_their_random_numbers(bundled, monkeypatch):
+    monkeypatch.setattr(jobs, "_PROJECTED", 19 * 40)  # so that they span several jobs
+    same = hb.Strategy(name="same", rule=lambda _: 150_000, survey_interval=3)
     found = evaluate(bundled, [CONSTANT, same], replicates=90, trials=[hb.Trial(name="nothing")])
     totals = found.draws["population"].values.reshape(4, -1)
     assert (totals == totals[0]).all()
@@ -115,14 +116,17 @@ def test_an_estimate_has_the_stated_error_and_the_trials_bias(bundled):
     strategy = hb.Strategy(name="look", rule=rule, survey_cv=0.3, survey_interval=1)
     found = evaluate(bundled, strategy, replicates=200, trials=[hb.Trial(name="b", survey_bias=2)])
     estimates = np.reshape([each.population for each in seen], (2, 12, 200))
-    ratios = estimates / found.draws["population"].values[:, 0]
+    # Each estimate is of the year before, and the first year's survey came before the trial.
+    ratios = estimates[:, 1:] / found.draws["population"].values[:, 0, :-1]
+    np.testing.assert_array_equal(estimates[1, 0], estimates[0, 0])
     assert ratios[0].mean() == pytest.approx(1, abs=0.02)
     assert ratios[0].std() == pytest.approx(0.3, abs=0.02)
     np.testing.assert_allclose(ratios[1], 2 * ratios[0])
     assert seen[0].n_min == pytest.approx(control.n_min_of_estimate(seen[0].population, 0.3))
     assert (seen[0].year, seen[0].last_tac, seen[200].last_tac) == (1991, None, 0)
     bias, wrong = found.table()[["bias", "wrong_zone"]].to_numpy().T
-    np.testing.assert_allclose(1 + bias, np.exp(np.log(ratios).mean(axis=(1, 2))))
+    first = estimates[:, :1] / bundled.values("population")[10::20, -1]
+    np.testing.assert_allclose(1 + bias, np.exp(np.log(np.hstack([first, ratios])).mean((1, 2))))
     assert wrong[0] > 0
 
 
@@ -155,7 +159,7 @@ def test_a_control_rule_takes_what_its_objective_allows(bundled):
 def test_the_tac_changes_within_its_limit_unless_the_hunt_closes(bundled):
     free = hb.Strategy(name="free", rule="dfo-2014", survey_interval=2, survey_cv=0.3)
     strategies = [free, free.replace(name="limited", max_change=0.1)]
-    found = evaluate(bundled, strategies, trials=[hb.Trial(name="d", die_off=0.95, from_year=7)])
+    found = evaluate(bundled, strategies, trials=[hb.Trial(name="d", die_off=0.95, from_year=6)])
     tac = base(found, "tac")
     steps = [np.abs(t[1:] / np.where(t[:-1] > 0, t[:-1], np.nan) - 1)[t[1:] > 0] for t in tac]
     assert np.nanmax(steps[0]) > 0.3

@@ -156,10 +156,8 @@ class Monitor:
         """A pup survey, a count or both, as the true herds' own fit had them."""
         inputs, cv = self.draws.inputs, self.strategy.survey_cv
         flown = np.flatnonzero(self.timetable.surveyed[: len(years)])
-        # A model with further survey error holds that the stated CV is not the whole of it.
-        whole = np.hypot(cv, self._true("survey_cv", i, 0.0))
         error = np.array(
-            [self.herds.survey_error(t + 1, whole, self.trial)[i] for t in flown.tolist()]
+            [self.herds.survey_error(t + 1, cv, self.trial)[i] for t in flown.tolist()]
         )
         seen = {}
         if len(inputs.surveys):

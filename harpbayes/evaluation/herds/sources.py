@@ -50,7 +50,9 @@ class Source:
     @cached_property
     def herds(self) -> TrueHerds:
         future = draw_future(self.draws, self.plans.assumptions, self.years, self._own_seed)
-        return TrueHerds.of(future, self.draws.values("population")[:, -1], self._own_seed)
+        last_total, model = self.draws.values("population")[:, -1], self.draws.model
+        further_cv = self.draws.values("survey_cv") if "survey_cv" in model.needed else 0.0
+        return TrueHerds.of(future, last_total, self._own_seed, further_cv)
 
     @cached_property
     def records(self) -> Records:

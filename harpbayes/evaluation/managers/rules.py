@@ -22,7 +22,8 @@ class Assessed:
     year : int
         The first year that the TAC is for.
     population : float
-        The median estimate of the total, pups included.
+        The median estimate of the total, pups included, in the year before. With "perfect"
+        knowledge it is that of `year` itself.
     n_min : float
         Its log-normal 20th percentile.
     reference : float
@@ -48,7 +49,7 @@ class Verdict(NamedTuple):
     zone: np.ndarray
     if_rich: np.ndarray
     if_poor: np.ndarray
-    # By the rule for the Critical Zone, which no limit on the change in TAC holds back.
+    # No catch for a herd in the Critical Zone: no limit on the change in TAC holds that back.
     closed: np.ndarray
 
     @classmethod
@@ -56,6 +57,11 @@ class Verdict(NamedTuple):
         """That of no assessment. With a catch of NaN, that of one which failed."""
         unknown, catches = np.full(count, np.nan), np.full(count, catch)
         return cls(unknown, unknown, catches, catches, np.zeros(count, bool))
+
+    @classmethod
+    def closure(cls, count: int) -> "Verdict":
+        """That of a hunt which is closed for want of an assessment."""
+        return cls.fixed(0.0, count)._replace(closed=np.ones(count, bool))
 
 
 def managers_plans(strategy: Strategy, true_plans: Plans) -> Plans:
@@ -82,17 +88,17 @@ class Rule:
     def __call__(self, belief: control.Belief, year: int, last_tac: np.ndarray) -> Verdict:
         """`last_tac` is NaN in the first year."""
         objective, zone = self.plans.objective, belief.zone
-        estimate, closed = np.median(belief.population, axis=-1), np.zeros(len(zone), bool)
+        estimate, critical = np.median(belief.population, axis=-1), zone == control.CRITICAL
         if self.strategy.by_plans:
             _, _, if_rich, if_poor = control.decide(belief, objective, guess=last_tac)
-            return Verdict(estimate, zone, if_rich, if_poor, zone == control.CRITICAL)
+            return Verdict(estimate, zone, if_rich, if_poor, critical)
         if self.strategy.rule == "pbr":
             catch = control.pbr_catch(belief, objective)
         else:
             reference = np.median(belief.reference, axis=-1)
             told = zip(estimate, belief.n_min, reference, zone, last_tac, strict=True)
             catch = np.array([self._asked(year, *map(float, each)) for each in told])
-        return Verdict(estimate, zone, catch, catch, closed)
+        return Verdict(estimate, zone, catch, catch, critical & (catch == 0))
 
     def _asked(
         self, year: int, total: float, least: float, reference: float, zone: float, last: float

@@ -198,7 +198,13 @@ class Evaluation(display.Shown):
 
     @cached_property
     def _words(self) -> wording.Words:
-        return wording.Words(self.strategies, self._sources, self._pooled, self.verification)
+        changed = {
+            trial
+            for (trial, strategy), (course, _) in self._outcomes.items()
+            if not np.array_equal(course, self._outcomes[BASE, strategy].course, equal_nan=True)
+        }
+        idle = [trial.name for trial in self.strategies.trials if trial.name not in changed]
+        return wording.Words(self.strategies, self._sources, self._pooled, self.verification, idle)
 
     def _page(self, findings: Sequence[str]) -> str:
         from harpbayes.report.page import filled

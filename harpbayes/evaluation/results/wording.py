@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice import record
+from harpbayes.assessment.ensemble import of_other_data
 from harpbayes.evaluation.herds.sources import Source
 from harpbayes.evaluation.running.jobs import Setup
 from harpbayes.evaluation.strategies import BASE, Strategies, Strategy, Tune
@@ -108,29 +109,55 @@ def _on_failure(strategy: Strategy) -> str:
 
 def in_words(strategy: Strategy) -> str:
     """What a strategy does."""
-    keys = strategy.to_dict()
+    keys, limit = strategy.to_dict(), ""
+    if strategy.max_change is not None:
+        limit = f" The TAC changes by at most {strategy.max_change:.0%} a year"
+        limit += ", starting from the last real catch."
     if not strategy.assesses:
-        return f"A TAC of {strategy.multiplier * (strategy.catch or 0):,.0f} every year."
+        return f"A TAC of {strategy.multiplier * (strategy.catch or 0):,.0f} every year.{limit}"
     rule = f"The control rule of {keys['rule']}" if strategy.by_plans else keys["rule"]
     rule = "What PBR leaves for the quota" if rule == "pbr" else rule[0].upper() + rule[1:]
     if changes := ", ".join(f"{key} = {value}" for key, value in keys["objective"].items()):
         rule += f" ({changes})"
     if strategy.multiplier != 1:
         rule += f", times {strategy.multiplier:g}"
-    cv = f"a CV of {strategy.survey_cv:g}"
+    cv = f"a stated CV of {strategy.survey_cv:g}"
     how = {
         "perfect": "the true numbers",
         "estimate": f"an estimate with {cv}",
         "refit": f"a refit of {keys.get('model')} to surveys with {cv}",
     }
     text = f"{rule}, from {how[strategy.assessment]}, every {strategy.survey_interval} years."
-    if strategy.max_change is not None:
-        text += f" The TAC changes by at most {strategy.max_change:.0%} a year."
+    text += limit
     if strategy.own_assumptions:
         text += " The manager projects with those plans' own assumptions."
     if strategy.refits:
         text += f" {_on_failure(strategy)}"
     return text
+
+
+def _samples_are_idle(strategy: Strategy, source: Source) -> bool:
+    if strategy.refits or strategy.pregnancy_samples == "recent":
+        return False
+    pair = strategy, strategy.replace(pregnancy_samples="recent")
+    return np.array_equal(*(Setup.of(each, source).timetable.data_rich for each in pair))
+
+
+def of_different_herds(sources: Sequence[Source]) -> list[str]:
+    """A warning, if the true herds come from fits to different data."""
+    fits = {source.name: source.fit for source in sources}
+    first = sources[0].name
+    if not (others := of_other_data(fits[first].stock, fits)):
+        return []
+    herds = "; ".join(
+        f"{name} is of {fits[name].stock.name}, with "
+        f"{display.number(fits[name].population()['median'].iloc[-1])} seals"
+        for name in (first, *others)
+    )
+    return [
+        f"The fits are of different data: {herds}. Their results are pooled as if they were one "
+        "herd's, and may suit none of them. If these are different herds, evaluate each alone."
+    ]
 
 
 @dataclass(frozen=True)
@@ -139,6 +166,8 @@ class Words:
     sources: Sequence[Source]
     table: pd.DataFrame
     verification: pd.DataFrame | None
+    # The trials in which every strategy fared exactly as in the base trial.
+    idle_trials: Sequence[str]
 
     @cached_property
     def as_run(self) -> list[Strategy]:
@@ -185,6 +214,12 @@ class Words:
             "Herds are counted before each year's hunt. Surveys keep step with the last real one, "
             "and each brings a new TAC in the next year.",
         ]
+        found += [
+            f"{source.name}: surveys also have the model's further error, which is a CV of "
+            f"{np.median(source.herds.further_cv):.2f} in the median herd."
+            for source in self.sources
+            if source.herds.further_cv.any()
+        ]
         assessing = [each for each in self.strategies.strategies if each.assesses]
         if any(each.by_plans for each in assessing):
             found.append(
@@ -229,6 +264,18 @@ class Words:
             f"THE FIT HAS NOT CONVERGED ({source.name}): do not use these results."
             for source in self.sources
             if not source.fit.converged
+        ]
+        found += of_different_herds(self.sources)
+        found += [
+            f"Trial '{name}' changed nothing in these {self.sources[0].years} years, so it tests "
+            "nothing. Make its change larger or earlier, or simulate more years."
+            for name in self.idle_trials
+        ]
+        found += [
+            f"{each.name}: pregnancy_samples changed nothing. Without a refit, samples only help "
+            "to keep the stock data rich, and their number does not matter."
+            for each in self.strategies.strategies
+            if all(_samples_are_idle(each, source) for source in self.sources)
         ]
         found += [
             f"{source.name} fails to predict its surveys, so its herds are a doubtful truth."

@@ -55,6 +55,8 @@ class Setup:
     timetable: Timetable
     model: ModelSpec | None
     seed: int
+    # What the hunt under quota landed in the last fitted year.
+    last_catch: float
     recovery_years: int = 0
     unit: float = 1.0
 
@@ -65,9 +67,11 @@ class Setup:
             recent = tables.recent_catch(fit.stock, source.plans.assumptions.recent_years)
             strategy = strategy.replace(catch=float(control.three_digits(recent)))
         model = model_for(fit.stock, strategy.model) if strategy.refits else None
-        found = cls(
-            Rule(strategy, plans), timetable(fit.inputs, strategy, source.years), model, source.seed
+        years, last_catch = (
+            timetable(fit.inputs, strategy, source.years),
+            tables.recent_catch(fit.stock, 1),
         )
+        found = cls(Rule(strategy, plans), years, model, source.seed, last_catch)
         if not strategy.assesses:
             return found
         tac.check_horizon(plans.objective)
@@ -97,14 +101,19 @@ def _check_refittable(inputs: Inputs, strategy: Strategy) -> None:
             f"{', '.join(lacking) or 'exact pregnancy rates'}, which the loop does not simulate. "
             "Choose another model."
         )
+    if strategy.age_samples != "recent" and "age_samples" not in inputs.tables_needed:
+        raise InputError(
+            f"Strategy '{strategy.name}': age_samples has no effect, as the {inputs.spec.name} "
+            "model does not use them. Leave it out, or choose another model."
+        )
 
 
 def _projector(part: Part, setup: Setup) -> Projector:
     plans, rows = setup.rule.plans, np.arange(len(part.numbers)).repeat(setup.strategy.projected)
-    years = control.years_needed(plans.objective, setup.recovery_years)
+    years = control.years_needed(plans.objective, setup.recovery_years) + 1
     seed = seed_of(setup.seed, _FUTURES, part.numbers[0])
     expected = draw_future(Draws.of(part.draws, rows), plans.assumptions, years, seed)
-    return Projector(setup.rule, expected, setup.recovery_years, setup.unit)
+    return Projector(setup.rule, expected, part.herds.last_total, setup.recovery_years, setup.unit)
 
 
 def watchers(part: Part, setup: Setup, trial: Trial) -> tuple[loop.Observer, Any] | None:
@@ -127,7 +136,9 @@ def watchers(part: Part, setup: Setup, trial: Trial) -> tuple[loop.Observer, Any
 def run_job(part: Part, setup: Setup, trial: Trial, levels: Levels, verify: Sequence[int]) -> dict:
     """A job's course, and the comparison with a full fit for the replicates to `verify`."""
     watching = watchers(part, setup, trial)
-    course = loop.run(part.herds, trial, setup.strategy, setup.timetable, levels, watching)
+    course = loop.run(
+        part.herds, trial, setup.strategy, setup.timetable, levels, watching, setup.last_catch
+    )
     latest = watching[1].latest if watching and verify else {}
     return {
         "course": base64.b64encode(zlib.compress(np.array(course, "<f8").tobytes(), 1)).decode(),

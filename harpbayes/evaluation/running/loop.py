@@ -46,7 +46,7 @@ def _standing(new: Verdict, old: Verdict, strategy: Strategy) -> Verdict:
     """The new verdict, with the stated rule for those that failed."""
     failed, count = np.isnan(new.if_rich), len(new.zone)
     if strategy.on_failure == "close":
-        old = Verdict.fixed(0.0, count)._replace(closed=np.ones(count, bool))
+        old = Verdict.closure(count)
     return Verdict(*(np.where(failed, *pair) for pair in zip(old, new, strict=True)))
 
 
@@ -63,12 +63,17 @@ def run(
     timetable: Timetable,
     levels: Levels,
     watching: tuple[Observer, Manager] | None,
+    last_catch: float = 0.0,
 ) -> Course:
-    """Manage the herds. `levels` are of the manager's own kind, to tell if its zone is right."""
+    """Manage the herds. `levels` are of the manager's own kind, to tell if its zone is right.
+
+    A limit on the change in TAC holds the first one to the `last_catch` that was really landed.
+    """
     years, count = herds.survey_luck.shape
     course = Course(*np.full((len(Course._fields), years, count), np.nan))
     numbers, rates, past = herds.future.herd.start, herds.future.first_rates, list[Year]()
-    verdict, tac = Verdict.fixed(strategy.catch or 0.0, count), np.full(count, np.nan)
+    verdict = Verdict.closure(count) if watching else Verdict.fixed(strategy.catch or 0.0, count)
+    tac = np.full(count, np.nan)
     assessed = timetable.assessed
     for t, year in enumerate(herds.future.years):
         if t + 1 == trial.from_year:
@@ -83,7 +88,8 @@ def run(
             true = course.population[seen] if seen >= 0 else herds.last_total
             course.estimated[t] = new.population / np.where(true >= 1, true, np.nan)
             course.wrong_zone[t] = _wrong(new.zone, true / reference)
-        course.tac[t] = tac = next_tac(strategy, verdict, timetable.data_rich[t], tac)
+        last = tac if t else np.full(count, last_catch)
+        course.tac[t] = tac = next_tac(strategy, verdict, timetable.data_rich[t], last)
         happened, numbers, rates = herds.step(t, numbers, rates, tac, trial)
         course.catch[t] = happened.landed.sum(axis=0)
         past.append(happened)
