@@ -9,10 +9,10 @@ import xarray as xr
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
+from harpbayes.inference.additions import checked_layout
 from harpbayes.inference.groups import dataset
 from harpbayes.inference.options import new_seed
 from harpbayes.model import ModelLike
-from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import Parameters
 from harpbayes.model.parts.age_samples import counts_by_age
@@ -20,7 +20,7 @@ from harpbayes.model.spec import model_for
 from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
-from harpbayes.tape.graphs import Derived, Layout
+from harpbayes.tape.graphs import Derived
 
 _BATCH, _BATCHES = 50, 400
 # A simulated survey must be this many SEs above zero, or the herd counts as lost.
@@ -95,7 +95,7 @@ def simulate(
     Parameters.parse({n: v for n, v in (truth or {}).items() if n not in slopes}, "truth")
     fixed = {name: value for name, value in (truth or {}).items() if name not in spec.free}
     inputs = Inputs(stock, spec.with_parameters(**fixed))
-    layout = Layout(build(inputs))
+    layout = checked_layout(inputs)
     derived = Derived(layout)
 
     for _ in range(_BATCHES):

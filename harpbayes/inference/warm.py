@@ -8,11 +8,11 @@ import numpy as np
 
 from harpbayes.base import cores
 from harpbayes.inference import nuts, retries
+from harpbayes.inference.additions import checked_layout
 from harpbayes.inference.geometry import Geometry
 from harpbayes.inference.tuning import Start, Tuning
-from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
-from harpbayes.tape.graphs import Derived, Layout
+from harpbayes.tape.graphs import Derived
 
 # One chain. The coordinates make a small model's posterior nearly normal, so that very short moves
 # cross it. A larger model begins with longer ones.
@@ -47,7 +47,7 @@ def has_mixed(totals: np.ndarray, diverging: np.ndarray) -> bool:
 
 def refit(inputs: Inputs, seed: int, draws: int, start: Start | None) -> WarmDraws:
     """The start only shortens the search for the mode. A run that does not mix is repeated."""
-    layout = Layout(build(inputs))
+    layout = checked_layout(inputs)
     geometry, derived = Geometry(layout, inputs), Derived(layout)
 
     @functools.cache

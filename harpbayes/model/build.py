@@ -44,7 +44,8 @@ def build(inputs: Inputs) -> pm.Model:
         "pregnancy_age": inputs.classes,
         "age_group": ["pups", "older"],
     }
-    with pm.Model(coords=coords) as model:
+    # Never part of a model that the caller has open.
+    with pm.Model(coords=coords, model=None) as model:
         terms, years = Terms(), FittedYears(inputs, model)
         for part in inputs.spec.parts_on:
             part.fit(terms, years)

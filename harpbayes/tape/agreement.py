@@ -74,7 +74,8 @@ def hold_to_pymc(layout: Layout) -> None:
 
 
 def _pieces(layout: Layout) -> list[_Piece]:
-    model, meanings, nodes = layout.model, layout.meanings, reference.herd_nodes(layout.model)
+    model, meanings = layout.model, layout.meanings
+    nodes = reference.herd_nodes([*model.basic_RVs, *model.deterministics, *model.potentials])
     own = reference.log_densities(model, meanings)
     # Placeholders, as PyMC may give two variables one graph.
     layout.log_densities |= {rv: graph.type() for rv, graph in own.items()}

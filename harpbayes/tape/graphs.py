@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
-from pytensor.graph import graph_replace
+from pytensor.graph import FunctionGraph, graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
@@ -121,9 +121,24 @@ class Layout:
             for name, value in (given or {}).items()
         }
         vector = pt.concatenate(graph_replace(free, held, strict=False))
+        # A prior may depend on the herd, whose scan is slow unless it is compiled.
+        graph = FunctionGraph(outputs=[vector], copy_inputs=False, copy_orphans=False)
+        for node in reference.herd_nodes(graph.outputs):
+            graph.replace_all(self._on_tape(node).items(), import_missing=True)
         # A truncated prior has a graph of its own, on which a C compiler would spend half a minute.
         with np.errstate(all="ignore"), pytensor.config.change_flags(cxx=""):
-            return pm.draw(vector, count, random_seed=rng, mode=UNCOMPILED)
+            return pm.draw(graph.outputs[0], count, random_seed=rng, mode=UNCOMPILED)
+
+    def _on_tape(self, node: Any) -> dict[Any, Any]:
+        """For each output of a node, a variable that the tape works out for PyTensor."""
+
+        def run(*values: np.ndarray) -> list[np.ndarray]:
+            tape, given = Tape(0), dict(zip(node.inputs, values, strict=True))
+            tracer = Tracer(tape, given, self.engine, np.zeros(0))
+            return tape.numbers(list(map(tracer, node.outputs)), tracer.probe)
+
+        op = pytensor.wrap_py([v.type for v in node.inputs], [v.type for v in node.outputs])(run)
+        return dict(zip(node.outputs, op(*node.inputs, return_list=True), strict=True))
 
     def split(self, flat: Any) -> dict[str, Any]:
         """Each variable's part of a vector, of numbers or of cells."""

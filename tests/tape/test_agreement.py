@@ -13,6 +13,7 @@ from pytensor.graph.op import Op
 from pytensor.scan.utils import until
 
 import harpbayes as hb
+from harpbayes.dynamics.scan import Years
 from harpbayes.inference.additions import checked_layout
 from harpbayes.model.inputs import Inputs
 from harpbayes.tape import elementwise
@@ -278,11 +279,36 @@ def test_a_pymc_model_built_from_another_model_file_is_refused(change, named):
 
 
 def test_the_unrolled_years_agree_with_pytensors_scan():
-    stock = hb.load_stock().until(1983)
+    stock = hb.load_stock().until(1980)
     inputs = Inputs(stock, hb.load_model())
     with hb.build_model(stock) as model:
         pm.Normal("count", model["population"][-1], 1e5, observed=2.5e6)
-    assert checked_layout(inputs, "scan", model).notes == []
+        assert checked_layout(inputs, "scan", model).notes == []
+
+
+def test_a_prior_that_depends_on_the_herd_is_drawn_from_each_draws_own_herd():
+    with hb.build_model() as model:
+        pm.Normal("index", model["population"][-1], 1)
+        # A derived distribution must share its parents with the herd.
+        pm.GaussianRandomWalk("walk", model["M"], init_dist=pm.Normal.dist(), observed=SEEN)
+    layout = Layout(model)
+    drawn = Derived(layout)(layout.prior_draws(100, np.random.default_rng(0)), "posterior")
+    herd = drawn["posterior"]["population"][:, -1]
+    assert herd.std() > 1e5
+    assert (drawn["posterior"]["index"] - herd).std() == pytest.approx(1, abs=0.25)
+
+
+def test_years_that_the_tape_gets_wrong_are_left_to_pymc(monkeypatch):
+    monkeypatch.setitem(elementwise._NUMERIC, type(pytensor.scalar.tanh), np.sin)
+    rates = pt.dvector()
+    years = Years([rates], [EXPRESSIONS["a scan"](pt.tanh(rates))], inline=True)
+    with pm.Model() as model:
+        pm.Normal("y", years(pm.Normal("x", shape=3)), observed=SEEN)
+    layout = Layout(model, "scan")
+    hold_to_pymc(layout)
+    assert_equals_pymc(layout)
+    (note,) = layout.notes
+    assert note.startswith("PyMC itself works out the herd's years")
 
 
 def test_a_censored_count_is_heeded_and_an_observation_without_random_keeps_the_fit():
