@@ -29,7 +29,7 @@ RUN = {"chains": 2, "cores": 1, "tune": 200, "target_accept": 0.95, "maxdepth": 
 # dfo-2023 mixes so slowly that a shorter run cannot measure its ESS.
 DRAWS = {"dfo-2023": 1400}
 # A run is stopped at this many times the processor time of the one with every coordinate.
-CAP = 3
+CAP = 2
 
 
 def dfo(until=2013):

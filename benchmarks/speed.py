@@ -34,7 +34,8 @@ for seed in range(1, seeds + 1):
     fit = hb.fit(stock.until(year), model, seed=seed, **quiet)
     seconds, health = time.process_time() - began, fit.convergence.numbers
     retries = sum("Sampled again" in note for note in fit.run["notes"])
-    print(json.dumps({"seconds": seconds, "retries": retries, **health}))
+    steps = int(fit.tree["sample_stats"]["n_steps"].sum())
+    print(json.dumps({"seconds": seconds, "gradients": steps, "retries": retries, **health}))
 """
 
 
