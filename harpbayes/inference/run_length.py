@@ -10,7 +10,7 @@ from harpbayes.inference.density import Density
 from harpbayes.inference.options import Options
 
 # R-hat is judged by the worst of all the unknowns, so a model with this many needs longer chains.
-LARGE = 200
+_LARGE = 200
 # A pilot with steps this long has met a nearly normal posterior.
 _EASY_STEP = 0.35
 # The trial is the same for every seed. An easy posterior gives it an ESS of `_EASY_ESS` or more.
@@ -36,7 +36,7 @@ def choose(density: Density, spread: np.ndarray, options: Options, cores: int) -
         "maxdepth": options.max_depth,
         "thin": 1,
     }
-    if geometry.size > LARGE:
+    if geometry.size > _LARGE:
         return plain | {"thin": 3 if density.inputs.spec.competing else 2}
     if density.tuning.pilot_step >= _EASY_STEP:
         return plain

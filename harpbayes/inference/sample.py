@@ -52,8 +52,8 @@ def _judged(
         retried = settings["tune"] > options.tune
         if worst and worst.conflicts and settings["target_accept"] >= retries.TARGETS[0]:
             hopeless = far or retried
-    elif health.divergences and density.geometry.size <= run_length.LARGE:
-        # So few divergences only draw a warning, but a small model is quick to sample again.
+    elif health.divergences:
+        # So few pass the check, but they may mark a part of the posterior that was missed.
         faults = faults or [f"{health.divergences} draws diverged"]
     run = _Run(settings, chains, derived, posterior, health, worst)
     return retries.Attempt(run, faults, health.divergences > 0, hopeless or not options.retry)
