@@ -7,7 +7,7 @@ from harpbayes.base.cache import shelter_libraries
 from harpbayes.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from harpbayes import checks, classic, evaluation, figures
+    from harpbayes import checks, classic, evaluation, extend, figures
     from harpbayes.advice import Assumptions, Objective, Plan, Plans, load_plans
     from harpbayes.assessment import Ensemble, Fit, fit, load_fit
     from harpbayes.base.errors import ConvergenceWarning, DataWarning, InputError
@@ -30,7 +30,7 @@ _HOMES = {
     "assessment": ("Ensemble", "Fit", "fit", "load_fit"),
     "evaluation": ("Strategy", "Trial", "Tune", "evaluate", "load_strategies"),
 }
-_MODULES = ("checks", "classic", "evaluation", "figures")
+_MODULES = ("checks", "classic", "evaluation", "extend", "figures")
 
 __all__ = [
     "Assumptions",
@@ -53,6 +53,7 @@ __all__ = [
     "classic",
     "evaluate",
     "evaluation",
+    "extend",
     "figures",
     "fit",
     "load_fit",

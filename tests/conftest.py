@@ -112,12 +112,37 @@ def prior_draw(stock, model, **given):
     return [dataset(layout.model, found[group], ()) for group in ("posterior", "log_likelihood")]
 
 
+def unfitted(stock, model=None):
+    """A stock and its model, where a fit is asked only for its data."""
+    from harpbayes.model.inputs import Inputs
+    from harpbayes.model.spec import model_for
+    from harpbayes.posterior.draws import PlainDraws
+
+    return PlainDraws(Inputs(stock, model_for(stock, model)), {})
+
+
 def replay(fit, year):
     """Project the fitted years from `year` with their own inputs."""
     from harpbayes.dynamics.projection import project
     from harpbayes.posterior.herds import fitted_herd
 
     return project(fitted_herd(fit, year))
+
+
+@pytest.fixture
+def last_climate_set_aside(monkeypatch):
+    """Undoes one correction, so that all else can be held to a release's projections.
+
+    The releases resampled the first year's pregnancy even where its lagged covariate was known.
+    """
+    from harpbayes.future import pregnancy, years
+
+    def series(self, name, values, table, lag=0, gap=0.0):
+        shift = 0 if self.as_they_were else self.ahead.shift(table)
+        return years.in_years(values, self.taken - lag, gap) + shift
+
+    monkeypatch.setattr(pregnancy._Resampled, "series", series)
+    monkeypatch.setattr(years.ProjectedYears, "foresee", lambda *_: None)
 
 
 @pytest.fixture

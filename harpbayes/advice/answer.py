@@ -182,7 +182,7 @@ class Advice(display.Shown):
         if self.data_rich or self.tac is None:
             return []
         by_pbr = f"what PBR leaves ({control.three_digits(self.pbr.landed):,.0f})"
-        if data_poor.by_counts_alone(self.forecast.fit.stock):
+        if data_poor.by_counts_alone(self.forecast.fit):
             return [
                 f"The advice is {by_pbr}. The model's catch ({self.tac.catch:,.0f}) rests on its "
                 "priors, and is not used."
@@ -281,13 +281,13 @@ def advise(forecast: Forecast, year: int | None = None) -> Advice:
     stock = forecast.fit.stock
     first, year = rule.advice_year(stock, None), rule.advice_year(stock, year)
     for plan in forecast.plans.plans:
-        plan.schedule(forecast.fit.years[-1:] + 1)  # refuses one that starts in another year
-    rich, reason = data_poor.data_status(stock, year)
+        plan.schedule(stock.years[-1:] + 1)  # refuses one that starts in another year
+    rich, reason = data_poor.data_status(forecast.fit, year)
     zone, above, found = rule.by_zone(forecast)
     advised, cautions = rule.ruling(forecast, year).advised, rule.cautions(forecast)
     if found is None:
         basis = "closure"
-    elif advised < found.catch or data_poor.by_counts_alone(stock):
+    elif advised < found.catch or data_poor.by_counts_alone(forecast.fit):
         basis = "PBR"
     else:
         basis = "recovery" if found.by_recovery else "TAC"

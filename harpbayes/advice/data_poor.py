@@ -1,5 +1,6 @@
 """Whether a stock is data rich, and the potential biological removal for one that is not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,25 +8,53 @@ import pandas as pd
 
 from harpbayes.advice import control
 from harpbayes.advice.forecast import Forecast
+from harpbayes.model.observations import OBSERVATIONS
+from harpbayes.model.observations.observation import Observation
+from harpbayes.model.setup import Setup
+from harpbayes.posterior.draws import Draws
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 SURVEYS_NEEDED, SURVEY_WINDOW, CURRENT_YEARS = 3, 15, 5
 
 
-def survey_years(stock: Stock) -> set[int]:
-    """The years with a pup survey or a count of the herd."""
-    return {int(year) for name in ("surveys", "counts") for year in stock.table(name)["year"]}
+def _rows(fit: Draws, stock: Stock | None = None) -> list[tuple[Observation, pd.DataFrame]]:
+    """The rows of each survey and sample in the stock, whether or not the model fits them."""
+    if stock is not None:
+        return list(_each(fit, stock))
+    # Every search for a catch asks this.
+    if "_watched" not in vars(fit):
+        vars(fit)["_watched"] = list(_each(fit, None))
+    return vars(fit)["_watched"]
 
 
-def sample_years(stock: Stock) -> set[int]:
+def _each(fit: Draws, stock: Stock | None) -> Iterator[tuple[Observation, pd.DataFrame]]:
+    for member in fit.members.values():
+        setup = member.inputs if stock is None else Setup(stock, member.model)
+        for each in {
+            each.name: each for each in (*OBSERVATIONS, *member.model.observations)
+        }.values():
+            if each.is_survey or each.is_fecundity:
+                rows = each.rows(setup)
+                yield each, rows[rows["year"] >= setup.stock.years[0]]
+
+
+def survey_years(fit: Draws, stock: Stock | None = None) -> set[int]:
+    """The years in which the herd's size was measured, in the fit's stock or in a newer one."""
+    return {
+        int(year) for each, rows in _rows(fit, stock) if each.is_survey for year in rows["year"]
+    }
+
+
+def sample_years(fit: Draws) -> set[int]:
     """The years in which pregnancy was sampled."""
-    return {int(year) for year in (*stock.pregnancy["year"], *stock.table("fecundity")["year"])}
+    sampled = [year for each, rows in _rows(fit) if each.is_fecundity for year in rows["year"]]
+    return {int(year) for year in (*sampled, *fit.stock.table("fecundity")["year"])}
 
 
-def data_status(stock: Stock, year: int) -> tuple[bool, str]:
+def data_status(fit: Draws, year: int) -> tuple[bool, str]:
     """Whether a stock is data rich in an advice year, and why (Hammill and Stenson 2014)."""
-    return status_of_years(survey_years(stock), sample_years(stock), year)
+    return status_of_years(survey_years(fit), sample_years(fit), year)
 
 
 def status_of_years(surveyed: set[int], sampled: set[int], year: int) -> tuple[bool, str]:
@@ -47,24 +76,33 @@ def status_of_years(surveyed: set[int], sampled: set[int], year: int) -> tuple[b
     return rich, f"Data {'rich' if rich else 'poor'} in {year}: {reasons}."
 
 
-def too_thin(stock: Stock) -> bool:
+def too_thin(fit: Draws) -> bool:
     """Whether so few years were surveyed that no model can learn how the herd grows."""
-    return len(survey_years(stock)) < SURVEYS_NEEDED
+    return len(survey_years(fit)) < SURVEYS_NEEDED
 
 
-def by_counts_alone(stock: Stock) -> bool:
+def _last_counts(fit: Draws) -> tuple[np.ndarray, np.ndarray] | None:
+    """The latest counts of the whole herd and their SEs, if it has been counted."""
+    for each, rows in _rows(fit):
+        if each.counts_all_ages and len(rows):
+            last = rows[rows["year"] == rows["year"].max()]
+            return each.observed(last), last["se"].to_numpy()
+    return None
+
+
+def by_counts_alone(fit: Draws) -> bool:
     """Whether the advice rests on the last count of the herd, and not on the model."""
-    return too_thin(stock) and not stock.table("counts").empty
+    return too_thin(fit) and _last_counts(fit) is not None
 
 
-def what_is_prior(stock: Stock) -> str:
+def what_is_prior(fit: Draws) -> str:
     """For a stock that is too thin."""
     said = (
-        f"The herd was surveyed only in {display.years(survey_years(stock))}, which is too seldom "
+        f"The herd was surveyed only in {display.years(survey_years(fit))}, which is too seldom "
         "to estimate anything: its mortality, growth, carrying capacity and zone are the priors', "
         "and not findings."
     )
-    if by_counts_alone(stock):
+    if by_counts_alone(fit):
         return f"{said} So PBR comes from the last count itself, as if every seal had been seen."
     return f"{said} So is the number of older seals to each pup, on which PBR rests."
 
@@ -91,11 +129,10 @@ class PBR(display.Shown):
 
 def least_herd(forecast: Forecast) -> np.ndarray:
     """N_min."""
-    if not by_counts_alone(forecast.fit.stock):
+    counts = _last_counts(forecast.fit) if too_thin(forecast.fit) else None
+    if counts is None:
         return control.n_min_of_draws(forecast.herd[None])
-    counts = forecast.fit.stock.table("counts")
-    last = counts[counts["year"] == counts["year"].max()]
-    count, se = last["count"].mean(), np.hypot.reduce(last["se"].to_numpy()) / len(last)
+    count, se = counts[0].mean(), np.hypot.reduce(counts[1]) / len(counts[1])
     return control.n_min_of_estimate(np.array([count]), se / max(count, 1))
 
 

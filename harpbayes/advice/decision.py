@@ -15,7 +15,7 @@ def belief(forecast: Forecast) -> control.Belief:
         data_poor.least_herd(forecast),
         forecast.recovery_years,
         forecast.unit,
-        data_poor.by_counts_alone(forecast.fit.stock),
+        data_poor.by_counts_alone(forecast.fit),
     )
 
 

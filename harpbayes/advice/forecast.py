@@ -14,6 +14,8 @@ from harpbayes.future.mixture import MixedFuture, gather
 from harpbayes.inference.options import new_seed
 from harpbayes.plans.objective import Objective
 from harpbayes.plans.plans import Plans
+from harpbayes.posterior.draws import Draws
+from harpbayes.posterior.own_code import check_own_code
 from harpbayes.posterior.posterior import Posterior, labelled
 from harpbayes.posterior.vital_rates import generation_time
 from harpbayes.presentation import display
@@ -30,22 +32,25 @@ class Memory:
     futures: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, fit: Posterior) -> "Memory":
+    def of(cls, fit: Draws) -> "Memory":
         # A fit never changes, and this lasts just as long as it does.
         return vars(fit).setdefault("_advice", cls())
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Forecast[F: Draws]:
     """Arrays by draw have the draws along their last axis, chain after chain."""
 
-    fit: Posterior
+    fit: F
     plans: Plans
     seed: int
 
     @classmethod
     def of(cls, fit: Posterior, plans: Plans, seed: int | None) -> "Forecast":
-        return cls(fit, plans, fit.seed if seed is None else new_seed(seed))
+        for member in fit.members.values():
+            member.model.need_own_classes("be projected", "part")
+            check_own_code(member)
+        return Forecast(fit, plans, fit.seed if seed is None else new_seed(seed))
 
     def changed(self, **changes: Any) -> "Forecast":
         return replace(self, plans=self.plans.changed(**changes))
@@ -113,7 +118,7 @@ class Forecast:
     @cached_property
     def fitted(self) -> np.ndarray:
         """The fitted totals [chain, draw, year]."""
-        return self.fit.posterior["population"].values
+        return self.fit.totals
 
     @property
     def shape(self) -> tuple[int, ...]:

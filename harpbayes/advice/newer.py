@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.advice.forecast import Forecast
+from harpbayes.dynamics.herd import with_births
 from harpbayes.dynamics.projection import Trajectory
 from harpbayes.future.future import as_it_happened, draw_future
+from harpbayes.model.observations.families import Family
+from harpbayes.model.observations.observation import Observation
+from harpbayes.model.observations.pregnancy import PregnancySamples
+from harpbayes.model.setup import Setup
+from harpbayes.posterior.observed import predicted
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -24,40 +30,49 @@ class Since:
 
     def __init__(self, forecast: Forecast, newer: Stock) -> None:
         self.forecast, self.fit, self.newer = forecast, forecast.fit, newer
-        self.years = np.arange(self.fit.years[-1] + 1, newer.years[-1] + 1)
+        self.setup = Setup(newer, self.fit.model.with_structure(spring_survey=True))
+        self.years = np.arange(self.fit.stock.years[-1] + 1, self.setup.years[-1] + 1)
 
     @cached_property
     def course(self) -> Trajectory:
         assumptions, seed = self.forecast.plans.assumptions, self.forecast.seed
-        future = draw_future(self.fit, assumptions, len(self.years), seed)
-        return as_it_happened(self.fit, future, self.newer)
+        return as_it_happened(draw_future(self.fit, assumptions, len(self.years), seed), self.newer)
 
-    def mature_rate(self) -> np.ndarray:
-        """The pregnancy of mature females as projected, before any new sample: [year, draw]."""
-        return self.course.rates[:, -1]
+    def new_rows(self, observation: Observation) -> pd.DataFrame:
+        """Those of the newer stock that come after the fit."""
+        rows = observation.rows(self.setup)
+        return rows[rows["year"] > self.fit.years[-1]].reset_index(drop=True)
 
-    def pups(self) -> np.ndarray:
-        """The pups born [year, draw], given each year's own pregnancy samples."""
-        numbers, rates, inputs = self.course.numbers, self.course.rates, self.fit.inputs
-        mature = inputs.first_age + len(inputs.classes) - 1
-        older = numbers[:, mature:].sum(axis=1, keepdims=True)
-        mothers = np.concatenate([numbers[:, inputs.first_age : mature], older], axis=1)
-        projected, sampled = ((mothers * each).sum(axis=1) for each in (rates, self._updated_rates))
-        change = np.divide(sampled, projected, out=np.ones_like(sampled), where=projected > 0)
-        return numbers[:, 0] * change
+    def projected(self, observation: Observation, rows: pd.DataFrame) -> Family:
+        """The distribution of some new rows, before any new sample."""
+        course = {"pregnancy": self.course.rates}
+        return predicted(self.fit, observation, rows, course, self.years[0])
 
-    def seen(self) -> np.ndarray:
-        """What a count would see [year, draw], or NaN if the fit has no share that is seen."""
-        if "seen_share" not in self.fit.model.needed:
-            return np.full_like(self.course.totals, np.nan)
-        return self.course.totals * self.fit.values("seen_share")
+    def predicted(self, observation: Observation) -> Family:
+        """That of a survey's new rows, given each year's own pregnancy samples."""
+        numbers, inputs = self.course.numbers, self.fit.inputs
+        older = numbers[:, 1:].swapaxes(0, 1)
+        projected, sampled = (
+            with_births(older, rates.swapaxes(0, 1), inputs.first_age, 1.0)[0]
+            for rates in (self.course.rates, self._updated_rates)
+        )
+        numbers[:, 0] *= np.divide(
+            sampled, projected, out=np.ones_like(sampled), where=projected > 0
+        )
+        course = {
+            "numbers": numbers,
+            "pups": numbers[:, 0],
+            "population": numbers.sum(axis=1),
+            "pregnancy": self._updated_rates,
+            "kill": self.course.taken,
+        }
+        return predicted(self.fit, observation, self.new_rows(observation), course, self.years[0])
 
     @cached_property
     def _updated_rates(self) -> np.ndarray:
         """Each sampled rate from its beta posterior, whose prior has the projection's moments."""
         rates, classes = self.course.rates.copy(), self.fit.inputs.classes
-        samples = self.newer.pregnancy
-        samples = samples[samples["year"].isin(self.years) & (samples["age"] >= classes[0])]
+        samples = self.new_rows(PregnancySamples()).query("age >= @classes[0]")
         samples = samples.assign(age=samples["age"].clip(upper=classes[-1]))
         counts = samples.groupby(["year", "age"])[["examined", "pregnant"]].sum()
         rng = np.random.default_rng(self.forecast.seed)
@@ -71,7 +86,12 @@ class Since:
 
 
 def _rows(stock: Stock, name: str, first: int, last: int) -> pd.DataFrame:
-    table = stock.pregnancy if name == "pregnancy" else stock.table(name)
+    table = stock.table(name, every_year=True)
+    if name == "pregnancy":
+        table = table[table["examined"] > 0]
+        table = table.assign(
+            pregnant=table["pregnant"].fillna(table["rate"] * table["examined"]), rate=0.0
+        )
     if "from_year" in table:
         return table[table["from_year"] <= last].rename(columns={"from_year": "year"})
     return table[table["year"].between(first, last)] if "year" in table else table
@@ -89,12 +109,17 @@ def _differing(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 def revisions(fit: Posterior, newer: Stock) -> list[str]:
     """Each table that the model reads and whose fitted rows differ, with the years."""
-    first, last = max(fit.stock.years[0], newer.years[0]), min(fit.years[-1], newer.years[-1])
+    first, last = max(fit.stock.years[0], newer.years[0]), min(fit.stock.years[-1], newer.years[-1])
+    spring = last + 1 == fit.years[-1] > fit.stock.years[-1]
     found: list[str] = []
     if first > last:
         return found
-    for name in TABLES:
-        old, new = (_rows(stock, name, first, last) for stock in (fit.stock, newer))
+    own = set(fit.stock.settings.own_tables or ()) & set(newer.settings.own_tables or ())
+    for name in (*TABLES, *sorted(own)):
+        fitted = name in (each.table for each in fit.inputs.observed if each.is_survey)
+        old, new = (
+            _rows(stock, name, first, last + (fitted and spring)) for stock in (fit.stock, newer)
+        )
         unread = name in fit.inputs.unused_tables or (old.empty and name not in _ALWAYS_READ)
         # A table that the newer data leave out altogether has not been revised.
         if unread or newer.table(name).empty:

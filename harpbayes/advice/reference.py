@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from harpbayes.dynamics.projection import project
-from harpbayes.future.future import Future, draw_future, has_equilibrium
+from harpbayes.future.future import Future, draw_future
 from harpbayes.plans.objective import Equilibrium, Objective
-from harpbayes.posterior.posterior import Posterior
+from harpbayes.posterior.draws import Draws
 from harpbayes.presentation import display
 
 
@@ -70,11 +70,11 @@ def interval(draws: np.ndarray) -> str:
 
 
 def equilibrium_or_n_max(
-    fit: Posterior, n_max: np.ndarray, conditions: Equilibrium, seed: int
+    fit: Draws, n_max: np.ndarray, conditions: Equilibrium, seed: int
 ) -> Reference:
     """One model's unhunted equilibrium, or N_max with the reason."""
     instead = "The reference abundance falls back on N_max, the largest fitted total"
-    if not has_equilibrium(fit):
+    if not fit.model.core.has_equilibrium(fit.model):
         reason = f"{instead}: the {fit.model.name} model has no crowding, and so no equilibrium."
         return Reference(n_max, None, reason, fell_back=True)
     first, last = conditions.years

@@ -36,7 +36,7 @@ def advice_year(stock: Stock, year: int | None) -> int:
 def ruling(forecast: Forecast, year: int | None = None, *, near: float | None = None) -> Ruling:
     """The rule's numbers alone. `near` is a like case's catch, which shortens the search."""
     stock, decided = forecast.fit.stock, decision(forecast, near=near)
-    rich, _ = data_poor.data_status(stock, advice_year(stock, year))
+    rich, _ = data_poor.data_status(forecast.fit, advice_year(stock, year))
     return Ruling(decided.if_rich.item(), (decided.if_rich if rich else decided.if_poor).item())
 
 
@@ -92,18 +92,18 @@ def cautions(forecast: Forecast) -> list[str]:
     """What a reader must know before using any number from these plans and this fit."""
     fit, plans = forecast.fit, forecast.plans
     found = [] if fit.converged else fit.run["notes"][-1:]
-    if plans.written_for not in (None, fit.years[-1] + 1):
+    if plans.written_for not in (None, fit.stock.years[-1] + 1):
         found.append(
             f"The {plans.name} plans were written for {plans.written_for}, and are applied here "
-            f"from {fit.years[-1] + 1}."
+            f"from {fit.stock.years[-1] + 1}."
         )
     if added := [h.source for h in forecast.future.others if h.source not in fit.stock.sources]:
         found.append(
             f"The plans add removals that the stock does not keep apart ({', '.join(added)}). "
             "Check that they are not counted twice."
         )
-    if data_poor.too_thin(fit.stock):
-        found.append(data_poor.what_is_prior(fit.stock))
+    if data_poor.too_thin(fit):
+        found.append(data_poor.what_is_prior(fit))
     return found
 
 

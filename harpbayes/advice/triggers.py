@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,15 @@ from harpbayes.advice import data_poor
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.newer import Since, revisions
 from harpbayes.base.errors import InputError
+from harpbayes.model.observations.families import Family
+from harpbayes.model.observations.pregnancy import PregnancySamples
 from harpbayes.model.tables import interpolated, wide
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
 
 # Whether a trigger fires (None without data), and the finding in words.
 type Finding = tuple[bool | None, str]
+_SCORES = ("predicted", "predicted_sd", "z", "percentile", "log_score")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,23 +43,6 @@ class Triggers(display.Shown):
         ]
 
 
-def predict_survey(pups: np.ndarray, seen: float, se: float) -> dict[str, float]:
-    """Where a survey falls among predicted pups, once its own error is added."""
-    from scipy import special, stats
-
-    return {
-        "observed": seen,
-        "se": se,
-        "predicted": float(pups.mean()),
-        "predicted_sd": float(pups.std()),
-        "z": float((seen - pups.mean()) / np.hypot(pups.std(), se)),
-        "percentile": float(100 * stats.norm.cdf(seen, pups, se).mean()),
-        "log_score": float(
-            special.logsumexp(stats.norm.logpdf(seen, pups, se)) - np.log(pups.size)
-        ),
-    }
-
-
 def _longest_run(years: pd.Series | pd.Index, ending_after: int) -> list[int]:
     best, run = list[int](), list[int]()
     for year in sorted(years):
@@ -66,29 +54,36 @@ def _longest_run(years: pd.Series | pd.Index, ending_after: int) -> list[int]:
 
 class _Review:
     def __init__(self, forecast: Forecast, newer: Stock) -> None:
-        self.last, self.newer = int(forecast.fit.years[-1]), newer
+        self.last, self.newer = int(forecast.fit.stock.years[-1]), newer
         self.forecast, self.limits = forecast, forecast.plans.triggers
-        self.future = forecast.ahead(int(newer.years[-1]) - self.last)
+        self.future = forecast.ahead(max(int(newer.years[-1]) - self.last, 1))
         self.removals = self.new(newer.removals)
         self.since = {one.fit: Since(one, newer) for one in forecast.models.values()}
 
     def new(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["year"] > self.last]
 
-    def predicted(self, quantity: Callable[[Since], np.ndarray]) -> np.ndarray:
-        """[new year, draw], with each draw's from its own model."""
-        return self.forecast.by_draw(lambda one: quantity(self.since[one.fit]))
+    def mixed(self, predict: Callable[[Since], Family]) -> Family:
+        """One distribution [row, draw], with each draw's taken from its own model."""
+        families = {fit: predict(since) for fit, since in self.since.items()}
+        first = next(iter(families.values()))
+
+        def argument(name: str) -> np.ndarray:
+            return self.forecast.by_draw(lambda one: getattr(families[one.fit], name))
+
+        return type(first)(*map(argument, vars(first)))
 
     def pregnancy(self) -> Finding:
-        samples = self.new(self.newer.pregnancy)
+        observation = PregnancySamples()
+        rows = min((since.new_rows(observation) for since in self.since.values()), key=len)
         mature = max(fit.inputs.classes[-1] for fit in self.since)
-        samples = samples[samples["age"] >= mature].groupby("year")[["examined", "pregnant"]].sum()
+        samples = rows[rows["age"] >= mature].groupby("year")[["examined", "pregnant"]].sum()
         if samples.empty:
             return None, "there are no new samples of mature females."
-        rates = self.predicted(Since.mature_rate)[samples.index - self.last - 1].clip(0, 1)
-        rng = np.random.default_rng(self.forecast.seed)
-        expected = rng.binomial(samples[["examined"]].to_numpy().astype(int), rates).sum(axis=0)
-        tail = float((expected <= samples["pregnant"].sum()).mean())
+        rows = samples.reset_index().assign(age=mature)
+        family: Any = self.mixed(lambda since: since.projected(observation, rows))
+        again, rates = family.draw(np.random.default_rng(self.forecast.seed)), family.rate
+        tail = float((again.sum(axis=0) <= samples["pregnant"].sum()).mean())
         below = samples.index[samples["pregnant"] / samples["examined"] < rates.mean(axis=1)]
         run = _longest_run(below, self.last)
         return tail < self.limits.tail or len(run) >= self.limits.low_pregnancy_years, (
@@ -113,7 +108,7 @@ class _Review:
         return found
 
     def poor_ice(self) -> Finding:
-        ice, anomalies = self.newer.table("ice"), self.newer.table("ice_anomalies")
+        ice, anomalies = (self.newer.table(n, every_year=True) for n in ("ice", "ice_anomalies"))
         if len(self.new(ice)):
             poor = ice[ice["survival"] < self.limits.poor_ice_survival]["year"]
             how = f"ice survival under {self.limits.poor_ice_survival:g}"
@@ -133,7 +128,7 @@ class _Review:
         )
 
     def unusual_mortality(self, deaths: float | None) -> Finding:
-        ice, found, fired = self.new(self.newer.table("ice")), [], False
+        ice, found, fired = self.new(self.newer.table("ice", every_year=True)), [], False
         if len(ice):
             worst = ice.loc[ice["survival"].idxmin()]
             fired = worst["survival"] < self.limits.unusual_ice_survival
@@ -156,20 +151,34 @@ class _Review:
         return bool(share < assumed - self.limits.pup_share_drop), text
 
     def survey_age(self, year: int) -> Finding:
-        latest = max(data_poor.survey_years(self.newer))
+        latest = max(data_poor.survey_years(self.forecast.fit, self.newer))
         text = f"the last survey, of {latest}, is {year - latest} years old in {year}."
         return year - latest > data_poor.CURRENT_YEARS, text
 
     def surveys(self) -> tuple[pd.DataFrame, Finding]:
         rows = []
-        for table, what, quantity in (
-            ("surveys", "pups", Since.pups),
-            ("counts", "seals", Since.seen),
-        ):
-            for year, seen, se in self.new(self.newer.table(table)).itertuples(index=False):
-                expected = self.predicted(quantity)[year - self.last - 1]
-                if np.isfinite(expected).all():
-                    rows.append({"year": year, **predict_survey(expected, seen, se), "of": what})
+        every = [{o.name: o for o in fit.model.observations if o.is_survey} for fit in self.since]
+        for name, observation in every[0].items():
+            new = [since.new_rows(observation) for since in self.since.values()]
+            # Only what every model predicts has a prediction.
+            if (
+                any(name not in each for each in every)
+                or {len(each) for each in new} - {len(new[0])}
+                or new[0].empty
+            ):
+                continue
+            family = self.mixed(partial(Since.predicted, observation=observation))
+            for row, seen in enumerate(observation.observed(new[0])):
+                score = family[row].score(seen)
+                rows.append(
+                    {
+                        "year": new[0]["year"][row],
+                        "observed": seen,
+                        "se": new[0].get("se", {}).get(row, np.nan),
+                    }
+                    | {key: score[key] for key in _SCORES}
+                    | {"of": observation.unit}
+                )
         if not rows:
             return pd.DataFrame(), (None, "there is no new survey that the model predicts.")
         fired = any(abs(row["percentile"] - 50) > 50 - 50 * self.limits.tail for row in rows)
@@ -196,10 +205,16 @@ def _listed(findings: dict[str, Finding], surveys: pd.DataFrame) -> Triggers:
 
 
 def review(forecast: Forecast, newer: Stock, year: int | None, deaths: float | None) -> Triggers:
-    last, revised = forecast.fit.years[-1], _revised(forecast, newer)
-    if revised[0] and newer.years[-1] <= last:
+    for one in forecast.models.values():
+        one.fit.model.need_own_classes("be set beside newer data")
+    last, revised = forecast.fit.stock.years[-1], _revised(forecast, newer)
+    # A spring's survey is news even before that year's catch is known.
+    latest = max(
+        newer.years[-1], *(Since(one, newer).setup.years[-1] for one in forecast.models.values())
+    )
+    if revised[0] and latest <= forecast.fit.years[-1] and newer.years[-1] <= last:
         return _listed({"revised data": revised}, pd.DataFrame())
-    if not newer.years[0] <= last + 1 <= newer.years[-1]:
+    if not newer.years[0] <= last + 1 <= latest:
         raise InputError(
             f"{newer.name}: its catches run {display.years(newer.years)}, but the fit ends in "
             f"{last}. Give data that go on from {last + 1}."

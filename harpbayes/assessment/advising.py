@@ -331,7 +331,8 @@ class Assessment(Posterior):
         further = {check.name: check for check in checks}
         checked = Checked(self, self._checks_by_member(plans), further)
         record.record(self, checked.own)
-        page.write(Contents(self.advise(plans), checked), path)
+        html = page.unprojected(checked) or page.render(Contents(self.advise(plans), checked))
+        page.write(html, path)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the total by year, against the reference levels of the stock's own plans.
@@ -347,5 +348,7 @@ class Assessment(Posterior):
         """
         from harpbayes import figures
 
+        if any(each.model.lacking("part") for each in self.members.values()):
+            return figures.trajectory(self, ax)
         reference = self._forecast(None, None, {}).reference.used
         return figures.trajectory(self, ax, n_max=float(reference.mean()))

@@ -1,8 +1,9 @@
 """Several models' fits, advised from as one."""
 
+import functools
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn, Self, cast
 
@@ -15,7 +16,10 @@ from harpbayes.assessment.single import Fit
 from harpbayes.assessment.weights import WeightsLike, checked, weigh
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
+from harpbayes.base.settings import suggest
 from harpbayes.future.mixture import gather
+from harpbayes.model.extensions import Extension, Own
+from harpbayes.posterior.own_code import check_own_code
 from harpbayes.posterior.posterior import SAMPLE, Posterior, flat, last_total
 from harpbayes.posterior.storage import in_double_precision
 from harpbayes.presentation import display
@@ -38,7 +42,7 @@ def _mix(members: list[Fit], weights: np.ndarray, seed: int) -> dict[str, xr.Dat
     member = np.random.default_rng(seed).permutation(member)
     own = np.arange(count) * np.array([_draws(fit) for fit in members])[member] // count
     places = [np.flatnonzero(member == index) for index in range(len(members))]
-    years = min((fit.years for fit in members), key=len)
+    years = functools.reduce(np.intersect1d, (fit.years for fit in members))
 
     def mixed(name: str) -> tuple:
         parts = [
@@ -57,6 +61,10 @@ def _mix(members: list[Fit], weights: np.ndarray, seed: int) -> dict[str, xr.Dat
             {name: (SAMPLE, each.reshape(chains, -1)) for name, each in origin.items()}, coords
         ),
     }
+
+
+def _named_for(table: pd.DataFrame, member: str) -> pd.DataFrame:
+    return table.assign(parameter=[f"{member}: {each}" for each in table.get("parameter", [])])
 
 
 def _group_names(names: list[str]) -> list[str]:
@@ -202,10 +210,7 @@ class Ensemble(Assessment):
         -------
         pandas.DataFrame
         """
-        tables = [
-            fit.parameters().assign(parameter=[f"{name}: {each}" for each in fit.estimated])
-            for name, fit in self.members.items()
-        ]
+        tables = [fit.parameters().pipe(_named_for, name) for name, fit in self.members.items()]
         return pd.concat(tables, ignore_index=True)
 
     def as_file(self) -> bytes:
@@ -227,17 +232,27 @@ class Ensemble(Assessment):
         ]
 
 
-def load_fit(path: PathLike) -> Fit:
+def load_fit(path: PathLike, *, own: Sequence[Own | type[Own]] = ()) -> Fit:
     """Read a saved fit or ensemble whole, leaving the file free to be written again.
 
     Parameters
     ----------
     path : str or path
         A fit.nc, or the folder of results that holds one.
+    own : list of extend.Part or extend.Observation, optional
+        Your own classes, if the model has any. A file holds no code, so without them the fit opens
+        and reports, but may not be projected or refitted.
 
     Returns
     -------
     Fit
         An Ensemble if that is what was saved.
     """
-    return cast(Fit, Ensemble.load(path))
+    saved, given = Ensemble.load(path), list(map(Extension.of, own))
+    names = [each.name for fit in saved.members.values() for each in fit.model.extensions]
+    if unknown := [each for each in given if each.name not in names]:
+        cure = suggest(unknown[0].name, names) if names else "Leave out own."
+        raise InputError(f"{path}: the fit has nothing of yours called '{unknown[0].name}'. {cure}")
+    for member in saved.members.values():
+        check_own_code(member.with_classes(given))
+    return cast(Fit, saved)

@@ -90,7 +90,7 @@ def _refit_quickly(fit: Fit) -> None:
     from harpbayes import checks
     from harpbayes.checks import first_age, hindcasts, predictions
 
-    if not predictions.can_refit(fit):
+    if not (fit.converged and predictions.can_refit(fit)):
         return
     found = [checks.left_out_surveys(fit)]
     if hindcasts.predictable_years(fit):
@@ -105,7 +105,7 @@ def _sample(stock: dict, warnings: list[str], model: dict, options: dict) -> str
     """A member's whole fit as text, so that a cluster needs no disk in common with us."""
     from harpbayes.inference.sample import sample
 
-    inputs = Inputs(Stock.from_dict(stock, warnings), ModelSpec.parse(model, "the member's model"))
+    inputs = Inputs(Stock.from_dict(stock, warnings), ModelSpec.unpacked(model))
     made = sample(Fit, inputs, Options(**options))
     # Whatever fails here is tried again when the ensemble is checked, and is reported then.
     with contextlib.suppress(Exception):
@@ -123,6 +123,7 @@ def sample_all(
 ) -> dict[str, Fit]:
     """Each model's fit, just as it would be alone with the same seed."""
     common = {"stock": stock.to_dict(), "warnings": stock.warnings, "options": options.to_dict()}
-    jobs = [common | {"model": model.to_dict()} for model in models.values()]
+    jobs = [common | {"model": model.packed()} for model in models.values()]
     texts = study.map(f"Fitting {', '.join(models)}", _sample, jobs) if jobs else []
-    return dict(zip(models, map(_received, texts), strict=True))
+    fits = zip(models.items(), map(_received, texts), strict=True)
+    return {name: fit.with_classes(model.extensions) for (name, model), fit in fits}

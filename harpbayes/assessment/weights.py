@@ -63,7 +63,7 @@ def scores(fit: Posterior) -> pd.DataFrame:
     """How well a fit predicts the last quarter of its surveys, and at least three."""
     from harpbayes import checks
 
-    count = max(_LEAST_SURVEYS, len(survey_years(fit.stock)) // 4)
+    count = max(_LEAST_SURVEYS, len(survey_years(fit)) // 4)
     return checks.hindcast(fit, surveys=count).table[["year", "observed", "log_score", "z"]]
 
 

@@ -4,16 +4,16 @@ Every check returns a `Check`. `quick` runs those that need no whole refit.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, update_wrapper
 
 from harpbayes.base.studies import Study
 from harpbayes.checks.calibration import calibration
-from harpbayes.checks.check import Check
+from harpbayes.checks.check import Check, attempted
 from harpbayes.checks.comparison import compare, variants
 from harpbayes.checks.effects import EFFECTS, persistence
 from harpbayes.checks.first_age import can_compare, first_sampled_age
 from harpbayes.checks.goodness import posterior_predictive, prior_predictive, removals, residuals
-from harpbayes.checks.hindcasts import hindcast, predictable_years
+from harpbayes.checks.hindcasts import hindcast, is_kept, predictable_years
 from harpbayes.checks.leave_one_out import loo, loo_pit
 from harpbayes.checks.left_out import left_out_surveys
 from harpbayes.checks.peels import retrospective
@@ -21,6 +21,7 @@ from harpbayes.checks.predictions import can_refit
 from harpbayes.checks.priors import prior_influence, prior_sensitivity
 from harpbayes.checks.sampling import convergence
 from harpbayes.plans.plans import PlansLike
+from harpbayes.posterior.own_code import check_own_code
 from harpbayes.posterior.posterior import Posterior
 
 __all__ = [
@@ -59,25 +60,27 @@ def quick(fit: Posterior, plans: PlansLike | None = None) -> dict[str, Check]:
     Returns
     -------
     dict of Check
-        By name.
+        By name. One that could not be made warns, and has the cause as its number "error".
     """
-    chains = fit.convergence is not None
+    check_own_code(fit)
+    chains, refits = fit.convergence is not None, can_refit(fit) and fit.converged
+    whole_model = not fit.model.lacking("part")
     applies: dict[Callable[[Posterior], Check], bool] = {
         convergence: chains,
         prior_predictive: "prior_predictive" in fit.tree.children,
         posterior_predictive: chains,
         left_out_surveys: chains,
-        hindcast: can_refit(fit) and bool(predictable_years(fit)),
+        hindcast: bool(predictable_years(fit)) and (refits or (fit.converged and is_kept(fit))),
         residuals: True,
         persistence: any(name in fit.names for name in EFFECTS),
-        # With competing hazards the kill is estimated, and posterior_predictive tests it.
-        removals: not fit.model.competing,
+        # A kill that is estimated is an observation, and posterior_predictive tests it.
+        removals: whole_model and not fit.model.competing,
         loo: chains,
         loo_pit: chains,
         prior_influence: chains and bool(fit.estimated),
-        partial(prior_sensitivity, plans=plans): chains,
+        update_wrapper(partial(prior_sensitivity, plans=plans), prior_sensitivity): chains,
         # Last, as it replaces the density that the other quick refits share.
-        first_sampled_age: can_refit(fit) and can_compare(fit),
+        first_sampled_age: refits and can_compare(fit),
     }
-    found = (check(fit) for check, wanted in applies.items() if wanted)
-    return {check.name: check for check in found}
+    made = (attempted(check, fit) for check, wanted in applies.items() if wanted)
+    return {check.name: check for check in made}

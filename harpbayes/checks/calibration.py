@@ -85,8 +85,8 @@ def calibration(
     check_fit_size(options, Inputs(stock, fitted))
     shared = {
         "stock": stock.to_dict(),
-        "model": fitted.to_dict(),
-        "truth_model": spec.model_for(stock, truth_model or fitted).to_dict(),
+        "model": fitted.packed(),
+        "truth_model": spec.model_for(stock, truth_model or fitted).packed(),
     }
     seeds = np.random.default_rng(seed).integers(2**62, size=fits)
     tasks = [shared | {"options": options.replace(seed=each).to_dict()} for each in seeds]

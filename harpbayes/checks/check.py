@@ -8,6 +8,7 @@ import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.posterior.posterior import Posterior
+from harpbayes.presentation import plotting
 from harpbayes.presentation.display import Shown
 
 if TYPE_CHECKING:
@@ -61,6 +62,23 @@ class Check(Shown):
 
     def describe(self) -> list[str | pd.DataFrame]:
         return [f"{self.title}: {self.verdict}. {self.sentence}", self.table.head(25)]
+
+
+def attempted(check: Callable[[Posterior], Check], fit: Posterior) -> Check:
+    """The check's result, or else a warning in its name. It must not cost the other checks."""
+    try:
+        return check(fit)
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+    def draw(figure: "Figure | None") -> "Figure":
+        return plotting.panels(1, figure=figure)[0]
+
+    sentence = f"This check could not be made: {cause}"
+    table = pd.DataFrame({"error": [cause]})
+    return Check(
+        check.__name__, "warn", sentence, table, "Nothing to show.", draw, {"error": cause}
+    )
 
 
 def verdict(*, fail: Any = False, warn: Any = False) -> Verdict:

@@ -7,22 +7,33 @@ import pandas as pd
 
 from harpbayes.checks import observations
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, p_value, verdict
-from harpbayes.checks.observations import is_estimate
 from harpbayes.dynamics.projection import project
 from harpbayes.posterior.herds import fitted_herd
+from harpbayes.posterior.observed import added, observed
 from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display, plotting
 
 _DRAWS = 1000
 
 
-def _with_intervals(fit: Posterior, group: str) -> tuple[pd.DataFrame, np.ndarray]:
+def _with_intervals(fit: Posterior, group: str) -> pd.DataFrame:
     need(fit, group)
-    rows, drawn = observations.table(fit), observations.stacked(fit, group)
-    rows["lower"], rows["upper"] = np.nanquantile(drawn, [0.025, 0.975], axis=0)
-    seen = np.where(is_estimate(rows), rows["observed"], rows["observed"].round())
-    rows["tail"] = observations.tail((drawn < seen).mean(axis=0), (drawn <= seen).mean(axis=0))
-    return rows, drawn
+    tables = []
+    for source, rows in observations.table(fit).groupby("source"):
+        each = observations.pointwise(fit)[source]
+        if each.observation.name in fit.group(group):
+            drawn, seen = each.drawn(fit, group), rows["observed"].to_numpy()
+            seen = seen.round() if each.family.discrete else seen
+            lower, upper = np.nanquantile(drawn, [0.025, 0.975], axis=0)
+            tail = observations.tail((drawn < seen).mean(axis=0), (drawn <= seen).mean(axis=0))
+            tables.append(rows.assign(lower=lower, upper=upper, tail=tail))
+    return pd.concat(tables)
+
+
+def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("tail", ignore_index=True)[
+        [*observations.SHOWN, "lower", "upper", "tail"]
+    ]
 
 
 def prior_predictive(fit: Posterior) -> Check:
@@ -36,10 +47,10 @@ def prior_predictive(fit: Posterior) -> Check:
     -------
     Check
     """
-    rows, _ = _with_intervals(fit, "prior_predictive")
+    rows = _with_intervals(fit, "prior_predictive")
     lost = float((flat(fit.group("prior")["population"])[:, -1] < 1).mean())
     outside = rows[rows["tail"] < WARN_P]
-    kinds = (rows["tail"] < WARN_P).groupby(is_estimate(rows)).mean()
+    kinds = (rows["tail"] < WARN_P).groupby(rows["data"]).mean()
     sentence = (
         f"{len(outside)} of {len(rows)} observations lie outside the prior's 95% intervals, and "
         f"the catches wipe out {lost:.0%} of the prior's herds."
@@ -53,10 +64,12 @@ def prior_predictive(fit: Posterior) -> Check:
         "prior_predictive",
         outcome,
         sentence,
-        rows.sort_values("tail", ignore_index=True),
+        _shown(rows),
         "Observations against the 95% intervals that the priors alone predict. The longest "
         "may run off the top.",
-        lambda figure: observations.draw_intervals(rows, figure, "Prior predictive"),
+        lambda figure: observations.draw_intervals(
+            fit, "prior_predictive", figure, "Prior predictive"
+        ),
     )
 
 
@@ -71,55 +84,45 @@ def posterior_predictive(fit: Posterior) -> Check:
     -------
     Check
     """
-    rows, drawn = _with_intervals(fit, "posterior_predictive")
-    (means, size), survey = observations.expected(fit), is_estimate(rows)
+    rows, excess = _with_intervals(fit, "posterior_predictive"), dict[str, Any]()
+    for each in observed(fit):
+        again = np.moveaxis(each.drawn(fit, "posterior_predictive"), 0, -1)
+        more = each.family.misfit(again) - each.family.misfit(each.values)
+        pool = each.observation.pool
+        excess[pool] = excess.get(pool, 0) + more.reshape(-1, more.shape[-1]).sum(axis=0)
+    p = {pool: float((each >= 0).mean()) for pool, each in excess.items()}
+    # One wild row hardly moves a sum over many, and a user's own data have no other check of it.
+    for each in observed(fit):
+        if not each.shipped:
+            tails = observations.tail(*(cdf.mean(axis=1) for cdf in each.family.tails(each.values)))
+            p[each.observation.pool] = min(
+                p[each.observation.pool], float(tails.min() * len(tails))
+            )
 
-    def misfit(values: np.ndarray) -> np.ndarray:
-        # Freeman and Tukey's discrepancy for counts, which small samples do not upset.
-        counts = (np.sqrt(np.abs(values)) - np.sqrt(means * size)) ** 2
-        return np.where(survey, ((values - means) / size) ** 2, counts)
-
-    excess = misfit(drawn) - misfit(rows["observed"].to_numpy())
-    p = {
-        name: float((excess[:, part].sum(axis=1) >= 0).mean())
-        for name, part in (("surveys", survey), ("pregnancy samples", ~survey))
-        if part.any()
-    }
-    if "aged" in fit.group("observed_data").data_vars:
-        again, seen = (
-            flat(fit.group("posterior_predictive")["aged"]),
-            fit.group("observed_data")["aged"],
+    unchecked = [name for name in added(fit) if name not in p]
+    outcome = verdict(fail=min(p.values()) < FAIL_P, warn=min(p.values()) < WARN_P or unchecked)
+    said = []
+    for pool in sorted((pool for pool in p if p[pool] < WARN_P), key=lambda pool: p[pool]):
+        worst = rows[rows["data"] == pool].sort_values("tail")["observation"].head(3)
+        look = f", and look first at {listed(worst)}" if len(worst) else ""
+        said.append(
+            f"The model does not reproduce the {pool}: allow for more error than stated{look}."
         )
-        usual = np.sqrt(again.mean(axis=0))
-        spread = [((np.sqrt(x) - usual) ** 2).sum(axis=(-2, -1)) for x in (again, seen.values)]
-        p["age samples"] = float((spread[0] >= spread[1]).mean())
-    if "caught" in fit.group("observed_data").data_vars:
-        kill = np.log(fit.values("kill")[:, fit.inputs.kill > 0])
-        caught = (
-            flat(fit.group("posterior_predictive")["caught"]),
-            fit.group("observed_data")["caught"].values,
+    if unchecked:
+        said.append(
+            f"{listed(unchecked)} cannot be checked, as PyMC cannot draw from it. Give it a "
+            "random method."
         )
-        spread = [((np.log(each) - kill) ** 2).sum(axis=1) for each in caught]
-        p["catches"] = float((spread[0] >= spread[1]).mean())
-    rows = rows.sort_values("tail", ignore_index=True)
-    outcome = verdict(fail=min(p.values()) < FAIL_P, warn=min(p.values()) < WARN_P)
-    sentence = "The chance of a misfit as large as the real one is " + " and ".join(
-        f"{p_value(value)} for the {name}" for name, value in p.items()
-    )
-    if outcome != "pass":
-        worst = min(p, key=lambda name: p[name])
-        advice = f"The model does not reproduce the {worst}: allow for more error than stated"
-        if worst in ("surveys", "pregnancy samples"):
-            own = rows[is_estimate(rows) == (worst == "surveys")]
-            advice += f", and look first at {listed(own['observation'].head(3))}"
-        sentence = f"{advice}. {sentence}"
+    chances = " and ".join(f"{p_value(value)} for the {pool}" for pool, value in p.items())
     return Check(
         "posterior_predictive",
         outcome,
-        sentence + ".",
-        rows,
+        " ".join([*said, f"The chance of a misfit as large as the real one is {chances}."]),
+        _shown(rows),
         "Observations against the fit's 95% predictive intervals.",
-        lambda figure: observations.draw_intervals(rows, figure, "Posterior predictive"),
+        lambda figure: observations.draw_intervals(
+            fit, "posterior_predictive", figure, "Posterior predictive"
+        ),
         {"p_values": p},
     )
 
@@ -155,14 +158,12 @@ def residuals(fit: Posterior) -> Check:
     """
     from scipy.special import ndtri
 
-    rows, usual = (
-        observations.table(fit),
-        (each.mean(axis=0)[None] for each in observations.expected(fit)),
-    )
-    below, at_most = observations.cdfs(rows, *usual)
+    rows = observations.table(fit)
+    below, at_most = observations.tails(fit, lambda family, _: family.at_mean())
     # A count's quantile is drawn within its step, or the zeros of small samples would form runs.
     within = np.random.default_rng(fit.seed).random(len(rows))
-    rows["residual"] = ndtri((below[0] + within * (at_most[0] - below[0])).clip(1e-12, 1 - 1e-12))
+    rows["residual"] = ndtri((below + within * (at_most - below)).clip(1e-12, 1 - 1e-12))
+    rows = rows.dropna(subset="year").sort_values("year", kind="stable")
     table = pd.DataFrame(
         {
             "series": series,
@@ -189,13 +190,11 @@ def residuals(fit: Posterior) -> Check:
             ax.axhspan(-1.96, 1.96, color=plotting.SKY, alpha=0.2, lw=0)
             ax.vlines(part["year"], 0, part["residual"], plotting.BLUE, lw=1)
             ax.plot(part["year"], part["residual"], "o", color=plotting.BLUE, ms=3)
-            ax.set(title=str(series).capitalize(), ylabel="Residual (SDs)")
+            ax.set(title=plotting.label(str(series).capitalize()), ylabel="Residual (SDs)")
             plotting.by_year(ax)
         return figure
 
-    caption = (
-        "Quantile residuals of the surveys and of pregnancy at each age; 95% belong in the band."
-    )
+    caption = "Quantile residuals of each series of data; 95% belong in the band."
     return Check("residuals", outcome, sentence, table, caption, draw)
 
 

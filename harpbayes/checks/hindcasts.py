@@ -3,7 +3,6 @@
 import functools
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from harpbayes.base import limits
@@ -11,44 +10,54 @@ from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
 from harpbayes.checks import jobs, predictions
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, p_value, verdict
+from harpbayes.model.inputs import Inputs
+from harpbayes.model.observations.observation import Observation
 from harpbayes.posterior import results
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
-from harpbayes.stock import Stock
+
+_USUAL = 3
 
 
 def predictable_years(fit: Posterior) -> list[int]:
-    """The years of surveys or counts that have an earlier one."""
-    years = sorted(set(fit.inputs.abundance["year"]))
+    """The years of surveys that have an earlier one."""
+    years = sorted(set(fit.inputs.surveyed["year"]))
     return [int(year) for year in years[1:] if year > fit.years[1]]
 
 
-def _known_before(year: int, name: str, years: np.ndarray) -> np.ndarray:
+def _known_before(year: int, observation: Observation, rows: pd.DataFrame) -> pd.Series:
     """What was known as the year's pups were born: that winter's pregnancy samples, but no more."""
-    return years <= year if name in ("pregnant", "caught") else years < year
+    return rows["year"] < year + observation.precedes_births
 
 
-def _before_survey(stock: Stock, year: int) -> Stock:
-    known = stock.until(year).without_survey(year)
-    return known.with_tables({"age_samples": known.table("age_samples").query("year < @year")}, "")
+def _surveys_of(inputs: Inputs, year: int) -> pd.DataFrame:
+    return inputs.surveyed[inputs.surveyed["year"] == year]
 
 
-def _forecast(stock: dict, model: dict, options: dict, surveys: list) -> list[Any]:
-    """The last year's estimates against a whole fit that has not seen them."""
-    fit = jobs.fit(*jobs.restore(stock, model), options)
-    rows = [
-        predictions.by_whole_fit(fit, kind, fit.years[-1], seen, se) for kind, seen, se in surveys
-    ]
-    return [rows, fit.converged]
+def _forecast(stock: dict, model: dict, options: dict, year: int) -> list[Any]:
+    """A year's surveys against a whole fit to the data from before them."""
+    whole = Inputs(*jobs.restore(stock, model))
+    tables = {each.table: whole.table(each.table) for each in whole.observed}
+    earlier = {
+        each.table: tables[each.table][_known_before(year, each, tables[each.table])]
+        for each in whole.observed
+    }
+    known = whole.stock.until(year).with_tables(earlier, f"before the survey of {year}")
+    fit = jobs.fit(known, whole.spec, options)
+    return [predictions.scores(fit, whole, _surveys_of(whole, year)), fit.converged]
 
 
 def _quickly(fit: Posterior, year: int) -> tuple[list[dict[str, float]], bool]:
-    rows = np.flatnonzero(fit.inputs.abundance["year"] == year).tolist()
-    keep = functools.partial(_known_before, year)
-    return results.once(fit, f"before {year}", lambda: predictions.quick_refit(fit, keep, rows))
+    keep, surveys = functools.partial(_known_before, year), _surveys_of(fit.inputs, year)
+    return results.once(fit, f"before {year}", lambda: predictions.quick_refit(fit, keep, surveys))
 
 
-def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) -> Check:
+def is_kept(fit: Posterior) -> bool:
+    """Whether the fit holds the usual hindcast, so that it needs no refit."""
+    return all(results.kept(fit, f"before {year}") for year in predictable_years(fit)[-_USUAL:])
+
+
+def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = _USUAL) -> Check:
     """Predict each of the last surveys, or counts, from the data gathered before it.
 
     Parameters
@@ -67,22 +76,19 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) ->
     from scipy import special
 
     limits.check_whole("surveys", surveys, 1)
-    seen, years = fit.inputs.abundance, predictable_years(fit)[-surveys:]
+    seen, years = fit.inputs.surveyed, predictable_years(fit)[-surveys:]
     if not years:
         raise InputError("A hindcast needs a survey with an earlier one before it. Add a survey.")
-    jobs.need_refittable(fit)
-    parts = [seen[seen["year"] == year] for year in years]
-    if study is None:
-        found: list[Any] = [_quickly(fit, year) for year in years]
-    else:
-        tasks = [
-            jobs.describe(fit, _before_survey(fit.stock, year))
-            | {"surveys": part[["kind", "observed", "se"]].to_numpy().tolist()}
-            for year, part in zip(years, parts, strict=True)
-        ]
-        found = study.map("Hindcast", _forecast, tasks)
-    table = pd.concat(parts, ignore_index=True)[["year", "kind", "observed", "se"]]
-    table = table.join(pd.DataFrame(row for rows, _ in found for row in rows))
+    if study is not None or surveys != _USUAL or not is_kept(fit):
+        jobs.need_refittable(fit)
+    # Without its survey, a last spring is not in a whole new fit.
+    whole = [year for year in years if study is not None and year <= fit.stock.years[-1]]
+    tasks = [jobs.describe(fit) | {"year": year} for year in whole]
+    refits = study.map("Hindcast", _forecast, tasks) if study is not None and tasks else []
+    refits += [_quickly(fit, year) for year in years[len(whole) :]]
+    table = pd.concat([_surveys_of(fit.inputs, year) for year in years], ignore_index=True)
+    table = table[["year", "kind", "observed", "se"]]
+    table = table.join(pd.DataFrame(row for rows, _ in refits for row in rows))
     naive = seen.groupby(["kind", "year"])["observed"].mean().groupby("kind").shift()
     table["previous_survey"] = naive[
         list(zip(table["kind"], table["year"], strict=True))
@@ -101,13 +107,15 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = 3) ->
         f"{row.z:+.1f})."
         for row in table[missed].itertuples()
     ] or [f"All {len(table)} fall inside their 95% predictions."]
+    said = [*filter(None, [predictions.change_in_the_herd(table)]), *said[:_USUAL]]
+    against_last = f", and MASE {mase:.2f} (under 1 beats the last survey)" if len(errors) else ""
     said.append(
-        f"The chance of misses so large is {p_value(p)}; the total log score is {score:.1f}, and "
-        f"MASE {mase:.2f} (under 1 beats the last survey)."
+        f"The chance of misses so large is {p_value(p)}; the total log score is {score:.1f}"
+        f"{against_last}."
     )
     if p < WARN_P:
         said.append("Projections are less certain than they look: compare other models.")
-    doubtful = [year for year, (_, mixed) in zip(years, found, strict=True) if not mixed]
+    doubtful = [year for year, (_, mixed) in zip(years, refits, strict=True) if not mixed]
     return Check(
         "hindcast",
         verdict(fail=p < FAIL_P, warn=p < WARN_P or missed.any() or doubtful),

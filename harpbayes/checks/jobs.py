@@ -16,6 +16,7 @@ UNCONVERGED = "These refits did not converge"
 
 def need_refittable(fit: Posterior) -> None:
     need(fit, "convergence")
+    fit.model.need_own_classes("be refitted")
     if fit.run["extended"]:
         raise InputError(
             "This fit's PyMC model was extended in Python, and a refit would leave the additions "
@@ -31,11 +32,11 @@ def describe(fit: Posterior, stock: Stock | None = None, model: ModelSpec | None
     }
     stock, model = stock or fit.stock, model or fit.model
     check_fit_size(Options(**options), Inputs(stock, model))
-    return {"stock": stock.to_dict(), "model": model.to_dict(), "options": options}
+    return {"stock": stock.to_dict(), "model": model.packed(), "options": options}
 
 
 def restore(stock: dict, model: dict) -> tuple[Stock, ModelSpec]:
-    return Stock.from_dict(stock), ModelSpec.parse(model, "the study's model")
+    return Stock.from_dict(stock), ModelSpec.unpacked(model)
 
 
 def fit(stock: Stock, model: ModelSpec, options: dict[str, Any]) -> Posterior:

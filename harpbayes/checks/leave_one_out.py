@@ -1,4 +1,4 @@
-"""Leave-one-out cross-validation of the surveys and pregnancy samples.
+"""Leave-one-out cross-validation of each row of the data.
 
 An observation that pins down its own year's effect moves the posterior too far for importance
 sampling, and its Pareto k is high. No importance-sampled number is shown for such a row. It is
@@ -7,18 +7,20 @@ and Spiegelhalter (2003), which integrates that year's effect out.
 """
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harpbayes.base.studies import Study
-from harpbayes.checks import jobs, left_out, observations, predictions
+from harpbayes.checks import jobs, left_out, observations
 from harpbayes.checks.check import FAIL_P, WARN_P, Check, listed, need, verdict
-from harpbayes.checks.observations import is_estimate
-from harpbayes.model import vital
 from harpbayes.model.inputs import Inputs
-from harpbayes.posterior.posterior import Posterior, flat
+from harpbayes.posterior.draws import PlainDraws
+from harpbayes.posterior.herds import changed_pregnancy, draws_last
+from harpbayes.posterior.observed import Observed, predicted
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import plotting
 
 _MIXED_DRAWS = 400
@@ -29,23 +31,28 @@ _CDF_DRAWS = 1000
 _NODES = np.linspace(-7, 7, 57)
 
 
-def _mixed(fit: Posterior, row: Any, rates: np.ndarray) -> tuple[float, float]:
-    """A sample's chances of being below and at most what it was, with its year's effect unknown.
+def _mixed(fit: Posterior, each: Observed, rows: pd.DataFrame) -> Iterator[tuple[float, float]]:
+    """Each sample's chances of being below and at most what it was, its year's effect unknown.
 
     Each draw is weighted down by how well it explains the sample, or an outlier would excuse
     itself by widening sigma. Those weights are mild, since the year's effect is integrated out.
     """
-    some = slice(None, None, max(1, len(rates) // _MIXED_DRAWS))
-    change = np.outer(_NODES, fit.values("sigma")[some])
-    change -= fit.values("epsilon")[some, row.year - fit.years[0]]
-    young = "lambda" in fit.model.needed and not row.series.endswith("+")
-    fresh = vital.shifted(rates[some], change * (fit.values("lambda")[some] if young else 1.0))
-    cdfs = observations.cdfs(pd.DataFrame([row]), fresh.reshape(-1, 1), np.ones(1))
-    below, at_most = (np.average(c.reshape(fresh.shape), 0, np.exp(-(_NODES**2) / 2)) for c in cdfs)
-    weights = 1 / np.maximum(at_most - below, 1e-300)
-    # Truncated importance sampling (Ionides 2008), so that no one draw decides.
-    weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
-    return np.average(below, weights=weights), np.average(at_most, weights=weights)
+    count = len(fit.values("population"))
+    some = PlainDraws.of(fit, np.arange(0, count, max(1, count // _MIXED_DRAWS)))
+    for row in rows["row"]:
+        sample = each.rows.iloc[[row] * len(_NODES)]
+        t = sample["year"].iloc[0] - fit.years[0]
+        change = np.outer(_NODES, some.values("sigma")) - some.values("epsilon")[:, t]
+        # Each value that the effect might have stands as a year of its own.
+        course = {"pregnancy": changed_pregnancy(some, draws_last(some, "pregnancy")[[t]], change)}
+        family = predicted(some, each.observation, sample.assign(year=range(len(_NODES))), course)
+        below, at_most = (
+            np.average(cdf, 0, np.exp(-(_NODES**2) / 2)) for cdf in family.tails(each.values[row])
+        )
+        weights = 1 / np.maximum(at_most - below, 1e-300)
+        # Truncated importance sampling (Ionides 2008), so that no one draw decides.
+        weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
+        yield np.average(below, weights=weights), np.average(at_most, weights=weights)
 
 
 @functools.lru_cache(maxsize=1)
@@ -54,73 +61,57 @@ def _pointwise(fit: Posterior) -> pd.DataFrame:
 
     need(fit, "log_likelihood")
     rows, log_likelihood = observations.table(fit), observations.stacked(fit, "log_likelihood")
-    log_weights, k = left_out.smoothed_weights(log_likelihood)
+    log_weights, k = left_out.smoothed_weights(fit, log_likelihood)
     rows["pareto_k"], good = k, k <= left_out.good_k(len(log_likelihood))
     rows["method"] = np.where(good, "PSIS", "none")
     rows["elpd"] = np.where(good, logsumexp(log_weights + log_likelihood.T, axis=1), np.nan)
-
-    means, sizes = observations.expected(fit)
     # The draws at evenly spaced steps of each observation's summed weight.
-    count = min(_CDF_DRAWS, len(means))
+    count = min(_CDF_DRAWS, len(log_likelihood))
     steps, summed = (np.arange(count) + 0.5) / count, np.exp(log_weights).cumsum(axis=1)
-    taken = np.array([np.searchsorted(each, steps * each[-1]) for each in summed]).T
-    cdfs = observations.cdfs(rows, *(np.take_along_axis(each, taken, 0) for each in (means, sizes)))
-    for name, cdf in zip(("below", "at_most"), cdfs, strict=True):
-        rows[name] = np.where(good, cdf.mean(axis=0), np.nan)
-    for row in rows[~good & ~is_estimate(rows)].itertuples():
-        mixed = _mixed(fit, row, means[:, row.Index])
-        rows.loc[row.Index, ["method", "below", "at_most"]] = "mixed", *mixed
-    for row in left_out.predicted(fit).query("method == 'quick refit'").itertuples():
-        share = row.percentile / 100
-        rows.loc[row.Index, ["method", "elpd", "below", "at_most"]] = (
-            row.method,
-            row.log_score,
-            share,
-            share,
-        )
+    taken = np.array([np.searchsorted(each, steps * each[-1]) for each in summed])
+    cdfs = observations.tails(
+        fit, lambda family, at: family[np.arange(len(taken[at]))[:, None], taken[at]]
+    )
+    rows["below"], rows["at_most"] = (np.where(good, cdf, np.nan) for cdf in cdfs)
+    for source, high in rows[~good].groupby("source"):
+        if (each := observations.pointwise(fit)[source]).observation.is_fecundity:
+            rows.loc[high.index, ["below", "at_most"]] = list(_mixed(fit, each, high))
+            rows.loc[high.index, "method"] = "mixed"
+    surveys = left_out.predicted(fit).set_axis(rows.index[rows["is_survey"]])
+    for row in surveys.query("method == 'quick refit'").itertuples():
+        rows.loc[row.Index, ["method", "elpd"]] = row.method, row.log_score
+        rows.loc[row.Index, ["below", "at_most"]] = row.percentile / 100
     return rows
 
 
-def _left_out(stock: dict, model: dict, options: dict, row: int) -> dict[str, Any]:
+def _left_out(stock: dict, model: dict, options: dict, source: int, row: int) -> dict[str, Any]:
     """One observation's predictive density and tails from a fit without it."""
-    from scipy import special, stats
+    from scipy.special import logsumexp
 
     whole = Inputs(*jobs.restore(stock, model))
-    if row < len(whole.abundance):
-        seen = whole.abundance.iloc[row]
-        name = f"{seen['kind']}s"
-        table = whole.stock.table(name).query("year >= @whole.years[0]").reset_index(drop=True)
-        kept = {name: table.drop(index=row - (whole.abundance["kind"] == seen["kind"]).argmax())}
-    else:
-        seen, table = whole.samples.iloc[row - len(whole.abundance)], whole.stock.table("pregnancy")
-        this = (table["year"] == seen["year"]) & (table["age"] == seen["age"])
-        kept = {"pregnancy": table.assign(examined=table["examined"].mask(this, 0))}
-    fit = jobs.fit(whole.stock.with_tables(kept, "without that row"), whole.spec, options)
-    if row < len(whole.abundance):
-        scored = predictions.by_whole_fit(fit, *seen[["kind", "year", "observed", "se"]])
-        elpd, below, at_most = scored["log_score"], *[scored["percentile"] / 100] * 2
-    else:
-        means = flat(fit.posterior["pregnancy"].sel(year=seen["year"], pregnancy_age=seen["age"]))
-        count, size = seen["pregnant"], seen["examined"]
-        density = stats.beta.logpdf(means, count + 1, size - count + 1) - np.log(size + 1)
-        elpd = float(special.logsumexp(density) - np.log(len(density)))
-        described = pd.DataFrame([{"series": "", "observed": count, "size": size}])
-        below, at_most = (
-            c.mean() for c in observations.cdfs(described, means[:, None], np.ones(1))
-        )
-    found = {"method": "refit", "elpd": elpd, "below": below, "at_most": at_most}
-    return found if fit.converged else {}
+    observation = [each for each in whole.observed if each.pointwise][source]
+    one = whole.observed[observation].iloc[[row]]
+    rest = {observation.table: observation.without(whole, one)}
+    fit = jobs.fit(whole.stock.with_tables(rest, "without that row"), whole.spec, options)
+    family, seen = predicted(fit, observation, one), observation.observed(one)[:, None]
+    below, at_most = (float(cdf.mean()) for cdf in family.tails(seen))
+    elpd = float(logsumexp(logs := family.logp(seen)) - np.log(logs.size))
+    score = {"method": "refit", "elpd": elpd, "below": below, "at_most": at_most}
+    return score if fit.converged else {}
 
 
 def pointwise(fit: Posterior, study: Study | None) -> pd.DataFrame:
     rows = _pointwise(fit).copy()
-    high = list(rows.index[rows["method"] != "PSIS"])
-    if study is not None and high:
-        if len(fit.inputs.abundance) == 1 and 0 in high:
-            high.remove(0)
-        tasks = [jobs.describe(fit) | {"row": int(row)} for row in high]
-        for row, found in zip(high, study.map("Leave-one-out", _left_out, tasks), strict=True):
-            for column, value in found.items():
+    # A whole new fit needs the row's year, and another row of its kind.
+    possible = (rows["year"] <= fit.stock.years[-1]) & rows["source"].duplicated(keep=False)
+    high = rows[(rows["method"] != "PSIS") & possible]
+    if study is not None and len(high):
+        job = jobs.describe(fit)
+        tasks = [job | place for place in high[["source", "row"]].to_dict("records")]
+        for row, score in zip(
+            high.index, study.map("Leave-one-out", _left_out, tasks), strict=True
+        ):
+            for column, value in score.items():
                 rows.loc[row, column] = value
     return rows.assign(tail=observations.tail(rows["below"], rows["at_most"]))
 
@@ -144,11 +135,13 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     # Among this many observations, a tail so small should turn up in one data set of twenty.
     # Surveys have a check of their own, so here only an extreme one counts, and comes last.
     odds = rows["tail"] * len(rows)
-    outliers = rows[odds < np.where(is_estimate(rows), FAIL_P, WARN_P)]
-    outliers = outliers.assign(survey=is_estimate(outliers)).sort_values(["survey", "tail"])
+    outliers = rows[odds < np.where(rows["is_survey"], FAIL_P, WARN_P)]
+    outliers = outliers.sort_values(["is_survey", "tail"])
     numbers: dict[str, Any] = {
         "elpd": None if unscored else float(rows["elpd"].sum()),
-        "elpd_se": None if unscored else float(rows["elpd"].std() * np.sqrt(len(rows))),
+        "elpd_se": None
+        if unscored
+        else float(np.nan_to_num(rows["elpd"].std()) * np.sqrt(len(rows))),
         "high_k": list(high["observation"]),
         "outliers": list(outliers["observation"]),
     }
@@ -177,19 +170,17 @@ def loo(fit: Posterior, study: Study | None = None) -> Check:
     def draw(figure: Any) -> Any:
         figure, (top, bottom) = plotting.panels(2, 1, figure)
         shown = rows.assign(tail=rows["tail"].clip(lower=1e-9), k=rows["pareto_k"].clip(upper=3))
-        for is_survey, part in shown.groupby(is_estimate(shown)):
-            style = (
-                {"marker": "s", "color": plotting.ORANGE} if is_survey else {"color": plotting.BLUE}
-            )
+        for index, (name, part) in enumerate(shown.groupby("data")):
+            style = {"marker": "osD^v"[index % 5], "color": plotting.colour(index)}
             top.scatter(
-                part["year"], part["k"], 14, label="Survey" if is_survey else "Pregnancy", **style
+                part["year"], part["k"], 14, label=plotting.label(name.capitalize()), **style
             )
             bottom.scatter(part["year"], part["tail"], 14, **style)
         top.axhline(limit, color=plotting.RED, ls="--")
         bottom.axhline(0.05 / len(rows), color=plotting.RED, ls="--")
-        for row in shown.nsmallest(2, "tail").itertuples():
+        for row in shown.dropna(subset=["year", "tail"]).nsmallest(2, "tail").itertuples():
             bottom.annotate(
-                row.observation,
+                plotting.label(row.observation),
                 (row.year, row.tail),
                 (-6, 0),
                 textcoords="offset points",
@@ -236,7 +227,7 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
     rows = every.dropna(subset="below")
     within = np.random.default_rng(fit.seed).random(len(rows))
     rows["pit"] = rows["below"] + within * (rows["at_most"] - rows["below"])
-    kinds = rows.groupby(np.where(is_estimate(rows), "surveys", "pregnancy samples"))["pit"]
+    kinds = rows.groupby("data")["pit"]
     table = pd.DataFrame(
         [
             (kind, len(pit), (abs(pit - 0.5) < 0.475).mean(), stats.kstest(pit, "uniform").pvalue)
@@ -254,6 +245,8 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
             "errors or sample sizes"
         )
     sentence += f" (p {min(p, 1):.2g})."
+    if table.empty:
+        sentence = "Nothing could be tested, as every observation is too influential to leave out."
     if mixed := int((rows["method"] == "mixed").sum()):
         sentence += (
             f" For {mixed} with a high Pareto k, the year's effect was integrated out instead."
@@ -261,7 +254,7 @@ def loo_pit(fit: Posterior, study: Study | None = None) -> Check:
 
     if unscored := len(every) - len(rows):
         sentence += (
-            f" Surveys with a high k ({unscored}) are left out until the loo study refits them."
+            f" The {unscored} with a high Pareto k need the loo study (--check loo) to refit them."
         )
 
     def draw(figure: Any) -> Any:

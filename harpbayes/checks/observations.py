@@ -1,68 +1,64 @@
-"""Surveys, counts and pregnancy samples side by side, as the checks of fit need them."""
+"""The rows of all of a fit's observations side by side, as the checks of fit need them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.model import vital
-from harpbayes.posterior.posterior import Posterior, flat
+from harpbayes.model.observations.families import Family
+from harpbayes.posterior.observed import Observed, observed
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import plotting
 
-# The kinds of estimate of abundance, each with its variable in the model.
-ESTIMATES = {"survey": "surveyed", "count": "counted"}
+# The columns of `table` that a check shows.
+SHOWN = ["observation", "series", "year", "observed", "size"]
+
+
+def pointwise(fit: Posterior) -> list[Observed]:
+    """The observations whose rows are judged one by one."""
+    return [each for each in observed(fit) if each.pointwise]
 
 
 def table(fit: Posterior) -> pd.DataFrame:
-    """A row an observation: surveys, counts, then samples. `size` is an SE or a number examined."""
-    rows = [
-        (f"{r.kind} {r.name}", r.kind, r.year, r.observed, r.se)
-        for r in fit.inputs.abundance.itertuples()
-    ] + [
-        (f"pregnancy {r.name}", r.name.split(", ")[1], r.year, r.pregnant, r.examined)
-        for r in fit.inputs.samples.itertuples()
+    """A row for each of theirs. `size` is a stated SE or a number examined.
+
+    `source` is the observation's place in `pointwise`, and `row` the place among its own rows.
+    """
+    tables = [
+        pd.DataFrame(
+            {
+                "observation": [f"{kind.kind} {label}".strip() for label in kind.labels(rows)],
+                "series": kind.series(rows),
+                "year": rows["year"],
+                "observed": kind.observed(rows) * 1.0,
+                "size": rows.get(kind.size_column, np.nan),
+                "data": kind.pool,
+                "is_survey": kind.is_survey,
+                "source": source,
+                "row": rows.index,
+            }
+        )
+        for source, (kind, rows, *_) in enumerate(pointwise(fit))
     ]
-    return pd.DataFrame(rows, columns=["observation", "series", "year", "observed", "size"])
-
-
-def is_estimate(rows: pd.DataFrame) -> np.ndarray:
-    return rows["series"].isin(ESTIMATES).to_numpy()
+    return pd.concat(tables, ignore_index=True)
 
 
 def stacked(fit: Posterior, group: str) -> np.ndarray:
-    """[draw, observation] from a group of the tree."""
-    found = fit.group(group)
-    names = (*ESTIMATES.values(), "pregnant")
-    return np.hstack([flat(found[name]) for name in names if name in found])
+    """[draw, row] from a group of the tree."""
+    return np.hstack([each.drawn(fit, group) for each in pointwise(fit)])
 
 
-def expected(fit: Posterior) -> tuple[np.ndarray, np.ndarray]:
-    """[draw, observation]: the seals or the rate expected, and the SD or the number examined."""
-    inputs, first = fit.inputs, fit.years[0]
-    seals = fit.values("pups")[:, inputs.surveys["year"] - first]
-    if len(inputs.counts):
-        totals = fit.values("population")[:, inputs.counts["year"] - first]
-        seals = np.hstack([seals, fit.values("seen_share")[:, None] * totals])
-    further = fit.values("survey_cv")[:, None] if fit.model.parts.survey_error else 0.0
-    sd = vital.survey_sd(inputs.abundance["se"].to_numpy(), seals, further)
-    samples = inputs.samples
-    rates = fit.values("pregnancy")[:, samples["year"] - first, samples["age"] - inputs.classes[0]]
-    examined = np.broadcast_to(samples["examined"].to_numpy(), rates.shape)
-    return np.hstack([seals, rates.clip(0, 1)]), np.hstack([sd, examined])
+def tails(fit: Posterior, chosen: Callable[[Family, slice], Family]) -> list[np.ndarray]:
+    """Each row's chance of a value below the observed, and of one at or below it.
 
-
-def cdfs(rows: pd.DataFrame, means: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each draw, the chance of a value below the observed, and of one at or below it."""
-    from scipy import special
-
-    normal, seen = is_estimate(rows), rows["observed"].to_numpy()
-    below, at_most = np.empty(means.shape), np.empty(means.shape)
-    below[:, normal] = at_most[:, normal] = special.ndtr(((seen - means) / sizes)[:, normal])
-    count, rates = seen[~normal].round(), means[:, ~normal]
-    examined = rows["size"].to_numpy()[~normal].astype(int)
-    at_most[:, ~normal] = special.bdtr(count, examined, rates)
-    below[:, ~normal] = special.bdtr(np.maximum(count - 1, 0), examined, rates) * (count > 0)
-    return below, at_most
+    `chosen` gives the draws to average over, from a family and its place in `table`.
+    """
+    pairs, first = [], 0
+    for each in pointwise(fit):
+        family = chosen(each.family, slice(first, first := first + len(each.rows)))
+        pairs.append([cdf.mean(axis=1) for cdf in family.tails(each.values)])
+    return [np.concatenate(column) for column in zip(*pairs, strict=True)]
 
 
 def tail(below: np.ndarray, at_most: np.ndarray) -> np.ndarray:
@@ -70,27 +66,10 @@ def tail(below: np.ndarray, at_most: np.ndarray) -> np.ndarray:
     return np.minimum(1, 2 * np.minimum(at_most, 1 - below))
 
 
-def in_seals(ax: Any, kind: str) -> None:
-    plotting.in_seals(ax, "Pups" if kind == "survey" else "Counted")
-
-
-def draw_intervals(rows: pd.DataFrame, figure: Any, name: str) -> Any:
-    """Observed values against predictive intervals: the surveys, counts and oldest females."""
-    series = [each for each in rows["series"].unique() if each in ESTIMATES or each.endswith("+")]
-    figure, grid = plotting.panels(len(series), 1, figure)
-    for ax, each in zip(grid, series, strict=True):
-        part = rows[rows["series"] == each]
-        unit = 1 if each in ESTIMATES else part["size"]
-        ax.vlines(
-            part["year"], part["lower"] / unit, part["upper"] / unit, plotting.SKY, lw=4, label=name
-        )
-        ax.plot(part["year"], part["observed"] / unit, "ko", ms=4, label="Observed")
-        if each in ESTIMATES:
-            in_seals(ax, each)
-            # Wide priors can predict a thousand times the seals that were seen.
-            ax.set_ylim(top=min(ax.get_ylim()[1], 5 * part["observed"].max()))
-            plotting.legend(ax)
-        else:
-            ax.set(ylabel=f"Share pregnant, {each}", ylim=(0, 1.03))
-            plotting.by_year(ax)
+def draw_intervals(fit: Posterior, group: str, figure: Any, label: str) -> Any:
+    """Each observation against its predictive intervals."""
+    shown = [each for each in pointwise(fit) if each.observation.name in fit.group(group)]
+    figure, grid = plotting.panels(len(shown), 1, figure)
+    for ax, each in zip(grid, shown, strict=True):
+        each.observation.plot(ax, each.rows, each.drawn(fit, group), label)
     return figure

@@ -40,9 +40,8 @@ def retrospective(fit: Posterior, study: Study | None = None, *, peels: int = 5)
     Check
     """
     limits.check_whole("peels", peels, 1)
-    earliest = max(fit.inputs.abundance["year"].min(), fit.years[1])
-    if len(fit.inputs.samples):
-        earliest = max(earliest, fit.inputs.samples["year"].min())
+    # A peel keeps a row of each kind of data.
+    earliest = max(fit.years[1], *(rows["year"].min() for rows in fit.inputs.observed.values()))
     ends = [int(year) for year in fit.years[-2::-1] if year >= earliest][:peels]
     if not ends:
         raise InputError(

@@ -134,12 +134,15 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
     }
     values = {name: fit.values(name) for name in fit.estimated}
     values[f"population {fit.years[-1]}"] = flat(fit.posterior["population"])[:, -1]
-    forecast = Forecast.of(fit, plans_for(fit.stock, plans), None)
-    zone, _, found = by_zone(forecast)
-    if found is not None and found.catch > 0:
+    forecast, tac = None, None
+    if not fit.model.lacking("part"):
+        forecast = Forecast.of(fit, plans_for(fit.stock, plans), None)
+        zone, _, tac = by_zone(forecast)
+    if forecast and tac is not None and tac.catch > 0:
         # A TAC that is barely above zero can be moved by many times its size.
-        near = max(found.catch, 10 * found.mcse)
+        near = max(tac.catch, 10 * tac.mcse)
         values["TAC"] = draw_limits(forecast, near, recovery=zone != "above N70")
+    at = dict.fromkeys(values, 0.5) | {"TAC": 1 - plans_for(fit.stock, plans).objective.probability}
 
     def weights(part: str, power: float) -> np.ndarray:
         logs = (power - 1) * (parts[part] - parts[part].mean())
@@ -159,7 +162,6 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
         ("weaker_priors", "as_stated", "stronger_priors"), (_POWERS[0], 1, _POWERS[1]), strict=True
     ):
         scaled = weights("prior", power) if power != 1 else np.ones(len(parts["prior"]))
-        at = dict.fromkeys(values, 0.5) | {"TAC": 1 - forecast.plans.objective.probability}
         table[label] = [
             float(np.quantile(v, at[n], weights=scaled, method="inverted_cdf"))
             for n, v in values.items()
@@ -181,6 +183,8 @@ def prior_sensitivity(fit: Posterior, plans: PlansLike | None = None) -> Check:
             f" Priors {_POWERS[0]} to {_POWERS[1]} times as strong move the TAC by {swing:.0%}, "
             f"from about {display.number(weak)} to {display.number(strong)}."
         )
+    elif forecast is None:
+        sentence += " The TAC was not tested, as the fit cannot be projected without your classes."
     else:
         sentence += " The model gives no catch, so there is no TAC to test."
 

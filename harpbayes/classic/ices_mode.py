@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.base.errors import InputError
+from harpbayes.classic.published import as_published
 from harpbayes.dynamics import start, step
 from harpbayes.future.future import draw_future
 from harpbayes.model import ModelLike, spec, vital
@@ -67,7 +68,7 @@ class IcesResult(display.Shown):
         return table
 
     def _draws(self, fit: Posterior) -> list[np.ndarray]:
-        if fit.estimated != NAMES or fit.years[-1] + 1 != self.pups["year"].iloc[-1]:
+        if fit.estimated != NAMES or fit.stock.years[-1] + 1 != self.pups["year"].iloc[-1]:
             raise InputError("This fit is of another model or other years. Fit the same stock.")
         ahead = draw_future(fit, Assumptions(pregnancy="model"), 1, fit.seed).herd.start[0]
         return [*map(fit.values, NAMES), ahead[0], ahead.sum(axis=0)]
@@ -150,7 +151,7 @@ def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
     from scipy import optimize
 
     stock = load_stock(stock)
-    inputs = Inputs(stock, spec.model_for(stock, model))
+    inputs = as_published(stock, spec.model_for(stock, model))
     priors = inputs.spec.priors
     if list(priors) != NAMES or any(p.prior != "normal" for p in priors.values()) or inputs.by_age:
         raise InputError(

@@ -17,6 +17,7 @@ from harpbayes.base.files import bundled
 from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import Number, Settings, Share, Whole, suggest
 from harpbayes.classic import least_squares
+from harpbayes.classic.published import as_published
 from harpbayes.classic.smoother import smooth
 from harpbayes.dynamics import step
 from harpbayes.inference.options import check_size, new_seed
@@ -233,7 +234,7 @@ def refit(
     """
     loop = Loop.parse(preset_named(preset) | settings, "refit")
     stock, seed = load_stock(stock), new_seed(seed)
-    inputs = Inputs(stock, _model(spec.model_for(stock, model or loop.model), loop))
+    inputs = as_published(stock, _model(spec.model_for(stock, model or loop.model), loop))
     check_size(loop.replicates, len(inputs.years), len(inputs.ages), "replicates")
     check_catches(inputs)
 

@@ -102,9 +102,12 @@ class Steps:
             yield failure
         except Exception as error:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            failure.append(f"{what} could not be made: {cause}")
-            self.failures += failure
-            print(f"error: {display.printable(self.failures[-1])}", file=sys.stderr)
+            failure.append(self.fail(what, cause))
+
+    def fail(self, what: str, cause: object) -> str:
+        self.failures.append(f"{what} could not be made: {cause}")
+        print(f"error: {display.printable(self.failures[-1])}", file=sys.stderr)
+        return self.failures[-1]
 
 
 def _studies(
@@ -139,6 +142,9 @@ def run_checks(
     for name, member in fit.members.items():
         with steps.attempt(labelled(fit, name, "The checks")):
             by_member[name] |= member.check(plans)
+        for check in by_member[name].values():
+            if "error" in check.numbers:
+                steps.fail(labelled(fit, name, f"The {check.name} check"), check.numbers["error"])
         for asked, run in _studies(arguments, member, plans, others).items():
             what = f"The {asked.replace('loo', 'leave-one-out')} check"
             if not member.converged:

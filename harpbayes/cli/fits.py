@@ -138,7 +138,11 @@ def _write_up(
         advice = run.fit.advise(run.plans, year=arguments.year, seed=arguments.seed)
         outputs.add_advice(advice)
         contents = Contents(advice, checked, schedule, triggers, _stock_words(arguments))
-    if contents is not None:
+    if contents is None:
+        with run.steps.attempt("The report"):
+            if plain := page.unprojected(checked):
+                outputs.files["report.html"] = lambda path: path.write_text(plain, encoding="utf-8")
+    else:
         with run.steps.attempt("The report"):
             if contents.tac_table is not None:
                 outputs.tables["tac_by_pup_share"] = contents.tac_table

@@ -24,7 +24,6 @@ from harpbayes.evaluation.strategies import (
     Tune,
     load_strategies,
 )
-from harpbayes.future.future import has_equilibrium
 from harpbayes.inference.options import new_seed
 from harpbayes.plans.plans import PlansLike, plans_for
 
@@ -73,7 +72,11 @@ def _check_size(strategies: Strategies, size: _Size) -> None:
 
 
 def _check_truths(found: Sequence[Source], of: Strategies) -> None:
-    uncrowded = [source.name for source in found if not has_equilibrium(source.fit)]
+    uncrowded = [
+        source.name
+        for source in found
+        if not source.fit.model.core.has_equilibrium(source.fit.model)
+    ]
     if uncrowded and (moved := [trial.name for trial in of.trials if trial.K != 1]):
         raise InputError(
             f"Trial '{moved[0]}' changes K, but the {uncrowded[0]} model has no crowding. Leave "

@@ -3,10 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from harpbayes.advice.projection import draw_levels
+from harpbayes.base.errors import InputError
+from harpbayes.model.observations.ages import AgeSamples
+from harpbayes.model.observations.estimates import Counts
+from harpbayes.model.observations.observation import Observation
 from harpbayes.posterior import vital_rates
-from harpbayes.posterior.posterior import Posterior, flat
+from harpbayes.posterior.observed import Observed, herd_by_row, observed
+from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import plotting
 
 if TYPE_CHECKING:
@@ -15,6 +22,25 @@ if TYPE_CHECKING:
 
 # Room above a share of 1, for the legend.
 _HEADROOM = 1.12
+
+
+def _surveys(fit: Posterior) -> pd.DataFrame:
+    """The pup surveys of the fitted years, with their stated SEs."""
+    return fit.stock.table("surveys", every_year=True).query("year in @fit.years")
+
+
+def _named(fit: Posterior, like: Observation) -> Observed:
+    for each in observed(fit):
+        if each.observation.name == like.name:
+            return each
+    raise InputError(f"The {fit.model.name} fit has no {like.title} to draw.")
+
+
+def observed_figure(fit: Posterior, each: Observed, ax: "Axes | None" = None) -> "Axes":
+    """Draw one observation against what the fit predicts."""
+    ax = plotting.axes(ax)
+    each.observation.plot(ax, each.rows, each.drawn(fit, "posterior_predictive"), "Predicted")
+    return ax
 
 
 def trajectory(fit: Posterior, ax: "Axes | None" = None, *, n_max: float | None = None) -> "Axes":
@@ -53,7 +79,7 @@ def pups(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib Axes
     """
-    ax, surveys = plotting.axes(ax), fit.stock.surveys.query("year >= @fit.years[0]")
+    ax, surveys = plotting.axes(ax), _surveys(fit)
     plotting.ribbon(ax, fit.posterior["pups"], name="Model")
     if len(surveys):
         plotting.estimates(ax, surveys["year"], surveys["pups"], surveys["se"], "Survey")
@@ -164,15 +190,7 @@ def age_samples(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib Axes
     """
-    ax, seen = plotting.axes(ax), fit.group("observed_data")["aged"].sum("aged_year")
-    drawn = flat(fit.group("posterior_predictive")["aged"].sum("aged_year"))
-    low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
-    ax.vlines(seen["sampled_age"], low, high, plotting.SKY, lw=6, label="Predicted")
-    ax.plot(seen["sampled_age"], seen, "ko", ms=4, label="Observed")
-    plotting.in_seals(ax, "Sampled", years=False)
-    ax.set_xlabel("Age (the last is a plus group)")
-    plotting.legend(ax)
-    return ax
+    return observed_figure(fit, _named(fit, AgeSamples()), ax)
 
 
 def counts(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
@@ -188,10 +206,11 @@ def counts(fit: Posterior, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib Axes
     """
-    ax, counted, totals = plotting.axes(ax), fit.stock.table("counts"), fit.posterior["population"]
-    seen = totals * fit.values("seen_share").reshape(*totals.shape[:2], 1)
+    ax, (observation, rows, *_) = plotting.axes(ax), _named(fit, Counts())
+    every_year = herd_by_row(fit, pd.DataFrame({"year": fit.years}))
+    seen = xr.DataArray(observation.expected(every_year), {"year": fit.years}, ("year", "draw"))
     plotting.ribbon(ax, seen, name="Model")
-    plotting.estimates(ax, counted["year"], counted["count"], counted["se"], "Count")
+    plotting.estimates(ax, rows["year"], observation.observed(rows), rows["se"], "Count")
     plotting.in_seals(ax, "Seen")
     plotting.legend(ax)
     return ax
@@ -214,7 +233,7 @@ def models(
     -------
     matplotlib Axes
     """
-    ax, surveys = plotting.axes(ax), ensemble.stock.surveys
+    ax, surveys = plotting.axes(ax), _surveys(ensemble)
     for index, (name, fit) in enumerate(ensemble.members.items()):
         if fit.converged or not ensemble.converged:
             plotting.ribbon(ax, fit.posterior[quantity], plotting.colour(index), name)

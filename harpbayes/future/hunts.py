@@ -4,7 +4,6 @@ import difflib
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from harpbayes.base.errors import InputError
 from harpbayes.plans.assumptions import Assumptions, Hunt
@@ -24,6 +23,13 @@ class FutureHunt:
     origin: str
     # False for a hunt that has never caught a seal, unless the plans state its pup share.
     mix_known: bool = True
+    # The stock's later rows of reported shares: from a year on, of pups and of older seals.
+    changes: tuple[tuple[int, float, float], ...] = ()
+
+    def reported_in(self, years: np.ndarray) -> np.ndarray:
+        """[year, pups or older]."""
+        shares = np.array([self.reported, *(row[1:] for row in self.changes)])
+        return shares[np.searchsorted([row[0] for row in self.changes], years, side="right")]
 
     @property
     def mean(self) -> float:
@@ -38,6 +44,8 @@ class FutureHunt:
         return (
             f"{self.pup_share:.1%} pups; {self.reported[0]:.0%} of pups and {self.reported[1]:.0%} "
             "of older seals killed are reported"
+        ) + "".join(
+            f"; from {year}, {pups:.0%} and {older:.0%}" for year, pups, older in self.changes
         )
 
     def describe_catch(self) -> str:
@@ -48,7 +56,9 @@ class FutureHunt:
         return f"{low:,.0f} to {high:,.0f} a year ({how})"
 
 
-def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: int) -> FutureHunt:
+def _future_hunt(source: str, stated: Hunt, stock: Stock, recent_years: int) -> FutureHunt:
+    rows = stock.removals.query("source == @source")
+    later = stock.table("reporting").query("source == @source and from_year > @stock.years[-1]")
     recent = rows.tail(recent_years)
     defaults: dict[str, float] = {}
     landed = 0.0
@@ -70,6 +80,12 @@ def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: in
     mix_known = bool(landed) or stated.pup_share is not None
     if not mix_known:
         origin = f"no catch on record, so 0% pups is a fallback; otherwise {origin}"
+    overruled = {n: share for n in ("pups", "older") if (share := getattr(stated, f"reported_{n}"))}
+    if overruled and len(later):
+        origin += (
+            f"; the plans' reported shares replace the stock's from {later['from_year'].min()}"
+        )
+    changes = later.assign(**overruled)[["from_year", "pups", "older"]]
     return FutureHunt(
         source,
         stated.catch or tuple(recent["pups"] + recent["older"]),
@@ -78,12 +94,13 @@ def _future_hunt(source: str, stated: Hunt, rows: pd.DataFrame, recent_years: in
         (float(keys["reported_pups"]), float(keys["reported_older"])),
         origin,
         mix_known,
+        () if len(overruled) == 2 else tuple(changes.itertuples(index=False, name=None)),
     )
 
 
 def future_hunts(stock: Stock, assumptions: Assumptions) -> tuple[FutureHunt, list[FutureHunt]]:
     """The hunt under quota, and all others."""
-    removals, quota = stock.removals, stock.quota_source
+    quota = stock.quota_source
     stated = {name.casefold(): hunt for name, hunt in assumptions.other.items()}
     for name, hunt in stated.items():
         unstated = [source for source in stock.sources if source not in (*stated, quota)]
@@ -107,13 +124,8 @@ def future_hunts(stock: Stock, assumptions: Assumptions) -> tuple[FutureHunt, li
             )
     shares = {key: getattr(assumptions, key) for key in Hunt.model_fields if key != "catch"}
     stated[quota] = Hunt(catch=0, **shares)
-    found = {
-        name: _future_hunt(
-            name,
-            stated.get(name, Hunt()),
-            removals[removals["source"] == name],
-            assumptions.recent_years,
-        )
+    hunts = {
+        name: _future_hunt(name, stated.get(name, Hunt()), stock, assumptions.recent_years)
         for name in sorted({*stock.sources, *stated})
     }
-    return found.pop(quota), list(found.values())
+    return hunts.pop(quota), list(hunts.values())

@@ -13,23 +13,25 @@ _FEWEST_RECENT = 10
 
 def _evidence(inputs: Inputs, assumptions: Assumptions) -> list[tuple[np.ndarray, str]]:
     """For each thing that is taken from the period: the years that tell of it, and their lack."""
-    own_effects, found = assumptions.yearly_effects == "period", []
+    own_effects, evidence = assumptions.yearly_effects == "period", []
     for part in inputs.spec.parts_on:
-        found.append((part.measured(inputs), f"{part.name} data are missing"))
+        evidence.append((part.measured(inputs), f"{part.name} data are missing"))
         if own_effects:
-            found.append((part.seen(inputs), "no data have seen the pups' survival"))
+            evidence.append((part.seen(inputs), "no data have seen the pups' survival"))
     from_period = assumptions.pregnancy == "period" or (
         assumptions.pregnancy == "model" and own_effects
     )
-    if from_period and len(inputs.samples):
-        seen = np.isin(inputs.years, [*inputs.samples["year"], *inputs.surveys["year"]])
-        found.append((seen, "pregnancy was not sampled"))
-    return [(np.broadcast_to(years, inputs.years.shape), lack) for years, lack in found]
+    if from_period and any(each.is_fecundity for each in inputs.observed):
+        rows = [rows["year"] for each, rows in inputs.observed.items() if each.shows_births]
+        seen = np.isin(inputs.years, np.concatenate(rows))
+        evidence.append((seen, "pregnancy was not sampled"))
+    whole = ~inputs.is_spring
+    return [(np.broadcast_to(years, whole.shape)[whole], lack) for years, lack in evidence]
 
 
 def period_years(inputs: Inputs, assumptions: Assumptions) -> tuple[np.ndarray, str]:
     """The years to draw from, and in words which they are. A year unseen by data is no evidence."""
-    period, years, note = assumptions.period or "recent", inputs.years, ""
+    period, years, note = assumptions.period or "recent", inputs.years[~inputs.is_spring], ""
     evidence = _evidence(inputs, assumptions)
     usable = np.all([np.ones(len(years), bool), *(told for told, _ in evidence)], axis=0)
     if isinstance(period, tuple) and len(period) == 1 and not usable[years >= period[0]].any():

@@ -106,7 +106,7 @@ def prepare(
     *,
     shown: bool = False,
 ) -> Density:
-    key = json.dumps([inputs.stock.to_dict(), inputs.spec.to_dict(), engine])
+    key = json.dumps([inputs.stock.to_dict(), inputs.spec.packed(), engine])
     if extended is None and getattr(_last, "key", None) == key:
         return _last.density
     layout = checked_layout(inputs, engine, extended, shown)

@@ -15,6 +15,7 @@ from harpbayes.inference import misfit, nuts, retries, run_length
 from harpbayes.inference.density import Density, prepare
 from harpbayes.inference.groups import data_groups, dataset, draws, prior_groups
 from harpbayes.inference.options import Options
+from harpbayes.model.build import build
 from harpbayes.model.inputs import Inputs
 from harpbayes.posterior import convergence
 from harpbayes.posterior.posterior import Posterior
@@ -135,6 +136,9 @@ def sample[P: Posterior](
         "method": "NUTS",
         "used": dict(settings),
         "extended": extended is not None,
+        "added": _added(list(map(str, posterior.data_vars)), inputs)
+        if extended is not None
+        else [],
         "seconds": seconds,
         "bfmi": health.bfmi,
         "notes": notes,
@@ -142,3 +146,9 @@ def sample[P: Posterior](
     if worst:
         run["worst_datum"] = worst.sentence
     return kind.assemble(groups, inputs, run)
+
+
+def _added(names: list[str], inputs: Inputs) -> list[str]:
+    """Those of a posterior's variables that the plain model lacks."""
+    plain = build(inputs).named_vars
+    return [name for name in names if name not in plain]

@@ -1,32 +1,29 @@
 """Makes a stock whose truth is known."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 import xarray as xr
 
-from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.settings import suggest
 from harpbayes.inference.additions import checked_layout
 from harpbayes.inference.groups import dataset
 from harpbayes.inference.options import new_seed
-from harpbayes.model import ModelLike
+from harpbayes.model import ModelLike, ModelSpec, Prior, load_model
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.keys import Parameters
-from harpbayes.model.parts.age_samples import counts_by_age
-from harpbayes.model.spec import model_for
+from harpbayes.model.parameter import check_limits
+from harpbayes.model.spec import DEFAULT, model_for, shipped
 from harpbayes.posterior.posterior import Posterior, flat
 from harpbayes.presentation import display
 from harpbayes.stock import Stock, StockLike, load_stock
 from harpbayes.tape.graphs import Derived
 
 _BATCH, _BATCHES = 50, 400
-# A simulated survey must be this many SEs above zero, or the herd counts as lost.
-_ALIVE = 2.0
-# With simulated catches, no survey may be more than this many times the largest real one.
-_MOST_TIMES = 5
+_MODEL_FILE = "true-model.toml"
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,88 +83,88 @@ def simulate(
     rng = np.random.default_rng(seed)
     fit = like if isinstance(like, Posterior) else None
     stock = like.stock if isinstance(like, Posterior) else load_stock(like)
-    spec = model_for(stock, model or (fit.model if fit else None))
-    if unknown := [name for name in truth or {} if name not in spec.needed]:
-        raise InputError(
-            f"truth: the model has no '{unknown[0]}'. {suggest(unknown[0], spec.needed)}"
-        )
-    slopes = {each.parameter for each in spec.covariates}
-    Parameters.parse({n: v for n, v in (truth or {}).items() if n not in slopes}, "truth")
-    fixed = {name: value for name, value in (truth or {}).items() if name not in spec.free}
+    chosen = model or (fit.model if fit else next(iter(stock.default_models), DEFAULT))
+    spec, truth = model_for(stock, chosen), truth or {}
+    for name, value in truth.items():
+        _check_truth(spec, name, value)
+    fixed = {name: value for name, value in truth.items() if name not in spec.free}
     inputs = Inputs(stock, spec.with_parameters(**fixed))
     layout = checked_layout(inputs)
     derived = Derived(layout)
 
     for _ in range(_BATCHES):
-        given = {name: value for name, value in (truth or {}).items() if name not in fixed}
+        given = {name: value for name, value in truth.items() if name not in fixed}
         if fit is not None:
             row = rng.integers(len(flat(fit.posterior["population"])))
             shared = set(spec.free) & set(map(str, fit.posterior.data_vars))
             given = {name: flat(fit.posterior[name])[row] for name in shared} | given
-        found = derived(layout.prior_draws(_BATCH, rng, given))
-        drawn = derived.predict(found, rng)
-        alive = _surveyable(inputs, drawn)
-        if alive.any():
-            row = alive.argmax()
-            real = dataset(layout.model, {n: v[row] for n, v in found["posterior"].items()}, ())
-            seen = {name: values[row] for name, values in drawn.items()}
-            return Simulation(_observed(inputs, seen, seed), real.assign(fixed))
+        groups = derived(layout.prior_draws(_BATCH, rng, given))
+        drawn = derived.predict(groups, rng)
+        plausible = np.all(
+            [
+                each.plausible(inputs, rows, drawn[each.name])
+                for each, rows in inputs.observed.items()
+            ],
+            axis=0,
+        )
+        if plausible.any():
+            row = plausible.argmax()
+            real = dataset(layout.model, {n: v[row] for n, v in groups["posterior"].items()}, ())
+            tables = {
+                each.table: each.as_table(inputs, rows, drawn[each.name][row], None)
+                for each, rows in inputs.observed.items()
+            }
+            named = _naming(
+                load_model(chosen).with_parameters(**fixed) if fixed else load_model(chosen)
+            )
+            return Simulation(_with_tables(inputs, tables, named, seed), real.assign(fixed))
     raise InputError(
         f"{stock.name}: none of {_BATCH * _BATCHES:,} simulated herds outlasted the catches. "
         "Choose a truth or priors with more seals or less mortality."
     )
 
 
-def _surveyable(inputs: Inputs, drawn: dict[str, np.ndarray]) -> np.ndarray:
-    """The draws whose surveys and counts all find a herd, with the errors that the design has."""
-    seen = np.hstack([drawn[name] for name in ("surveyed", "counted") if name in drawn])
-    design, most_cv = inputs.abundance, inputs.spec.structure.survey_max_cv
-    # Below the second bound the model would not take the SE that the survey was drawn with.
-    least = design["se"].to_numpy() * max(_ALIVE, 1 / most_cv if most_cv else 0)
-    kept = (seen > least).all(axis=1)
-    if "caught" in drawn:
-        # Nothing else ties the herd's size to that of the surveys' errors.
-        kept &= (seen < _MOST_TIMES * design["observed"].max()).all(axis=1)
-        kept &= ((drawn["caught"] >= 1) & (drawn["caught"] < limits.SEALS)).all(axis=1)
-    return kept
+def _check_truth(spec: ModelSpec, name: str, value: float) -> None:
+    if name not in spec.needed:
+        raise InputError(f"truth: the model has no '{name}'. {suggest(name, spec.needed)}")
+    prior = Prior.parse({"value": value}, f"truth: {name}")
+    try:
+        check_limits(name, spec.parameter(name), prior)
+    except ValueError as error:
+        raise InputError(f"truth: {error}.") from None
 
 
-def _observed(inputs: Inputs, seen: dict[str, np.ndarray], seed: int) -> Stock:
-    stock, tables = inputs.stock, {}
-    if "surveyed" in seen:
-        surveys = inputs.surveys[["year", "pups", "se"]]
-        stated = surveys["se"] / inputs.se_multiplier(surveys["year"])
-        tables["surveys"] = surveys.assign(pups=seen["surveyed"].round(), se=stated)
-    if "counted" in seen:
-        tables["counts"] = inputs.counts[["year", "count", "se"]].assign(
-            count=seen["counted"].round()
-        )
-    removals = f"The removals are those of {stock.name}; the surveys and samples are not real."
-    if "caught" in seen:
-        # Each source keeps its share of the year's catch.
-        times, table = np.ones(inputs.kill.shape), stock.table("removals")
-        times[inputs.kill > 0] = seen["caught"] / inputs.kill[inputs.kill > 0]
-        table[["pups", "older"]] *= times[table["year"] - inputs.years[0]]
-        tables["removals"], removals = table, "The removals, surveys and samples are not real."
-    if "pregnant" in seen:
-        samples = inputs.samples[["year", "age", "examined"]]
-        tables["pregnancy"] = samples.assign(pregnant=seen["pregnant"], rate=np.nan)
-    if "aged" in seen:
-        design = counts_by_age(inputs)
-        counts = pd.DataFrame(seen["aged"], design.index, design.columns)
-        tables["age_samples"] = (
-            counts.stack().rename_axis(["year", "age"]).reset_index(name="count")
-        )
-    return load_stock(
-        stock.tables | tables,
-        **stock.settings.to_dict()
+def _naming(model: ModelSpec) -> dict[str, Any]:
+    """The keys of stock.toml that name a model, so that the stock is fitted with its truth's."""
+    if shipped().get(model.name) == model:
+        return {"model": model.name}
+    return {"model": _MODEL_FILE, "attached": {_MODEL_FILE: tomli_w.dumps(model.to_dict())}}
+
+
+def _with_tables(
+    inputs: Inputs, tables: dict[str, pd.DataFrame], named: dict[str, Any], seed: int
+) -> Stock:
+    stock, settings = inputs.stock, inputs.stock.settings
+    kept = [name for name in stock.tables if name not in tables]
+    said = f"SIMULATED under the {inputs.spec.name} model with seed {seed}."
+    said += f" These tables are not real: {', '.join(tables)}."
+    said += f" These are the tables of {stock.name}, unchanged: {', '.join(kept)}." if kept else ""
+    relative = inputs.spec.structure.survey_cv_of == "true number"
+    plans = {
+        name: text for name, text in (settings.attached or {}).items() if name == settings.plans
+    }
+    keys = (
+        settings.to_dict()
+        | named
         | {
             "name": f"{stock.name} (simulated)",
             "credit": "",
             "when_uninformative": "",
             "status": "",
-            "assumptions": [
-                f"SIMULATED under the {inputs.spec.name} model with seed {seed}. {removals}"
-            ],
-        },
+            "assumptions": [said],
+            "weights": None,
+            "attached": plans | named.get("attached", {}) or None,
+            "cv_years": settings.cv_years if relative else None,
+        }
     )
+    return load_stock(stock.tables | tables, **{k: v for k, v in keys.items() if v is not None})

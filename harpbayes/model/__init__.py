@@ -1,4 +1,4 @@
-"""Model files, and the PyMC model that they describe. Only `build` and its parts import PyMC."""
+"""Model files, and the PyMC model that they describe. Reading one does not import PyMC."""
 
 from harpbayes.model.prior import Prior
 from harpbayes.model.spec import ModelLike, ModelSpec, load_model

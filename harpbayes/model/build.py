@@ -1,13 +1,17 @@
 """The generative PyMC model: parameters, the herd's course, and the observations of it."""
 
+import pandas as pd
 import pymc as pm
 
-from harpbayes.model import competing, pregnancy, sequential
-from harpbayes.model.distributions import Binomial
+from harpbayes.dynamics import scan
+from harpbayes.model.distributions import data
 from harpbayes.model.fitted import FittedYears
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.parts.part import Terms
+from harpbayes.model.observations.families import Family
+from harpbayes.model.observations.observation import HerdByRow, Observation
+from harpbayes.model.setup import AGE_GROUPS
 from harpbayes.model.spec import ModelLike, model_for
+from harpbayes.model.years import Terms
 from harpbayes.stock import StockLike, load_stock
 
 
@@ -42,43 +46,68 @@ def build(inputs: Inputs) -> pm.Model:
         "age": inputs.ages,
         "older_age": inputs.ages[1:],
         "pregnancy_age": inputs.classes,
-        "age_group": ["pups", "older"],
+        "age_group": list(AGE_GROUPS),
     }
+    inputs.spec.need_own_classes("be fitted or simulated")
     # Never part of a model that the caller has open.
     with pm.Model(coords=coords, model=None) as model:
-        terms, years = Terms(), FittedYears(inputs, model)
-        for part in inputs.spec.parts_on:
-            part.fit(terms, years)
-            part.yearly(terms, years)
-        pregnancy.add_yearly_effect(terms, years)
-        if terms.ice_survival is None:
+        years = FittedYears(inputs, model)
+        terms = inputs.spec.terms(years)
+        _check_terms(terms, inputs)
+        ice = terms.ice_survival
+        if ice is None:
             given = inputs.stock.ice_survival.reindex(inputs.years, fill_value=1.0)
-            terms.ice_survival = years.data("given_ice_survival", given, "year")
-        years.record("ice_survival", terms.ice_survival, "year")
+            ice = years.data(given, "given_ice_survival", "year")
+        ice = years.record("ice_survival", inputs.spec.core.by_year(ice, years), "year")
 
-        core = competing if inputs.spec.competing else sequential
-        numbers, rates = core.course(terms, years)
-        years.record("numbers", numbers, "year", "age")
+        states, rates, *killed = scan.trajectory(inputs.spec.core.fitted(terms, years, ice))
+        numbers = years.record("numbers", states.sum(axis=1), "year", "age")
         years.record("pregnancy", rates, "year", "pregnancy_age")
-        pups = years.record("pups", numbers[:, 0], "year")
+        years.record("pups", numbers[:, 0], "year")
         years.record("population", numbers.sum(axis=1), "year")
-
-        if len(inputs.surveys):
-            years.observe_abundance("surveyed", "survey", pups, inputs.surveys, terms.survey_cv)
-        if len(inputs.samples):
-            _observe_pregnancy(years)
-        for part in inputs.spec.parts_on:
-            part.observe(terms, years)
+        for kill in killed:
+            years.record("kill", kill, "year", "age_group")
+        for observation, rows in inputs.observed.items():
+            _observe(observation, rows, years)
+    own = [name for each in inputs.spec.extensions for name in each.parameters]
+    if unused := [name for name in own if name not in model.named_vars]:
+        raise inputs.refusal(f"never uses your parameter {unused[0]}. Use it, or leave it out.")
     return model
 
 
-def _observe_pregnancy(years: FittedYears) -> None:
-    inputs, samples = years.inputs, years.inputs.samples
-    years.model.add_coord("sample", samples["name"].tolist())
-    row, column = samples["year"] - inputs.years[0], samples["age"] - inputs.classes[0]
-    cell = years.data("sample_index", row * len(inputs.classes) + column, "sample")
-    examined, seen = (
-        years.data(f"sample_{name}", samples[name], "sample") for name in ("examined", "pregnant")
-    )
-    rate = years.model["pregnancy"].ravel()[cell]
-    Binomial("pregnant", examined, rate, observed=seen, dims="sample")
+def _check_terms(terms: Terms, inputs: Inputs) -> None:
+    """Refuse what a user's part has set, if the dynamics would pass over it or misread it."""
+    core, usual = inputs.spec.core, Terms()
+    for name in core.ignores:
+        if getattr(terms, name) is not getattr(usual, name):
+            raise inputs.refusal(f'has hunt = "{core.name}", which has no {name}. Do not set it.')
+    for name in ("mortality", "pups_per_pregnancy", "inverse_K", "theta"):
+        if getattr(getattr(terms, name), "ndim", 0):
+            raise inputs.refusal(
+                f"needs one {name} for all years. For yearly changes use add_deaths, "
+                "add_to_pups or add_to_pregnancy."
+            )
+
+
+def _observe(observation: Observation, rows: pd.DataFrame, years: FittedYears) -> None:
+    axes = observation.axes(rows)
+    years.add_axes(axes)
+    row_axis = next(iter(axes))
+    prefix = row_axis.partition("_year")[0].removesuffix("_row")
+    family = observation.family(HerdByRow(rows, years, years.model.named_vars, (prefix, row_axis)))
+    if not isinstance(family, Family):
+        raise years.setup.refusal(
+            f"needs the distribution of {observation.name} to be one of harpbayes.extend's, such "
+            "as Normal(expected, sd). Return one of those."
+        )
+    values, name = observation.observed(rows), f"{prefix}_{observation.column}"
+    if (fault := family.impossible(values)) is not None:
+        row, rule = fault
+        raise years.setup.refusal(
+            f"takes {observation.name} as {type(family).__name__}, so its values must be {rule}. "
+            f"The row of {observation.labels(rows)[row]} in {observation.table} has "
+            f"{values[row]:g}. Mend it, or choose another distribution."
+        )
+    if name not in years.model.named_vars:
+        data(name, values, tuple(axes))
+    family.variable(observation.name, observed=years.model[name], dims=tuple(axes))

@@ -8,13 +8,18 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.dynamics import start, step
 from harpbayes.dynamics.herd import FEMALE_SHARE, TINY
 from harpbayes.model import rough, vital
+from harpbayes.model.cores.known_kill import SCALES
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.keys import PARAMETERS, SCALES
+from harpbayes.model.keys import PARAMETERS, Structure
+from harpbayes.model.observations.estimates import Estimate
+from harpbayes.model.spec import ModelSpec, shipped
 from harpbayes.presentation import display
 
 _TAIL = 1e-4
 # A prior is out of scale if its middle 95% is all this many times too large or too small.
 _OUT_OF_SCALE = 8
+# The bias from the reading of a CV that is worth a warning.
+_NOTABLE_BIAS = 0.02
 
 
 def _extreme(inputs: Inputs, name: str, probability: float) -> float:
@@ -30,20 +35,40 @@ def _mortality(inputs: Inputs, probability: float) -> float:
     return _extreme(inputs, "M", probability)
 
 
+def idle_keys(spec: ModelSpec) -> list[str]:
+    """What the user has set in a model to no effect.
+
+    Shipped models hold spare priors and settings for the parts that can be switched on or off.
+    """
+    like = shipped()[spec.name].structure if spec.name in shipped() else Structure()
+    keys = [
+        key
+        for key in spec.idle_settings()
+        if getattr(spec.structure, key) not in (getattr(like, key), getattr(Structure(), key))
+    ]
+    return keys + [
+        name
+        for name, prior in dict(spec.parameters).items()
+        if prior is not None
+        and name not in spec.needed
+        and all(getattr(each.parameters, name) != prior for each in shipped().values())
+    ]
+
+
 def doubts(inputs: Inputs) -> list[str]:
     """What to hear before the fit: priors that are out of scale, unused, or all there is."""
-    spec, stock, found = inputs.spec, inputs.stock, []
-    sizes = rough.sizes(stock, spec.priors.get("seen_share"))
+    spec, stock, said = inputs.spec, inputs.stock, []
+    sizes = rough.sizes(stock, spec.priors.get("seen_share")) if len(inputs.abundance) else {}
     seals = {
         "alpha": (inputs.start_vector.sum() if "alpha" in spec.needed else 0, "starting herd"),
         "N_start": (1, "starting herd"),
         "K": (1, "largest herd"),
     }
-    for name in [name for name in seals if name in spec.needed]:
+    for name in [name for name in seals if sizes and name in spec.needed]:
         (each, what), ends = seals[name], (0.025, 0.975)
         low, high = (each * _extreme(inputs, name, end) for end in ends)
         if low > _OUT_OF_SCALE * sizes[what] or high < sizes[what] / _OUT_OF_SCALE:
-            found.append(
+            said.append(
                 f"{stock.name}: the {spec.name} model's prior for {name} is out of scale with this "
                 f"stock. It means {display.number(low, 2)} to {display.number(high, 2)} seals, and "
                 f"by the stock's counts its {what} is roughly {display.number(sizes[what], 2)}. "
@@ -54,17 +79,34 @@ def doubts(inputs: Inputs) -> list[str]:
         cure += "." if spec.parts.life_history else ", or use --model generic."
         if not set(unused) & set(spec.needed):
             cure = "The model has no such parameter."
-        found.append(
+        said.append(
             f"{stock.name}: the {spec.name} model does not use the stock's priors for "
             f"{', '.join(unused)}. {cure}"
         )
+    if inputs.by_age and (last := stock.table("catch_at_age")["age"].max()) < inputs.oldest:
+        said.append(
+            f"{stock.name}: the catch at age ends at {last}, and the {spec.name} model takes all "
+            f"of that at exactly that age. If it is a plus group, set oldest_age = {last}."
+        )
+    if idle := idle_keys(spec):
+        said.append(
+            f"{stock.name}: in the {spec.name} model, {', '.join(idle)} would do nothing with this "
+            "structure and these parts. Switch on the part that uses it, or leave it out."
+        )
+    for each in inputs.observed if spec.structure.survey_cv_of is None else ():
+        if isinstance(each, Estimate) and each.bias(inputs) > _NOTABLE_BIAS:
+            said.append(
+                f"{stock.name}: the {spec.name} model takes the CVs of the {each.title} as shares "
+                f"of the estimates, which can put the herd about {each.bias(inputs):.0%} too low. "
+                'Add survey_cv_of = "true number" to its [structure].'
+            )
     if inputs.unsampled_ages and spec.structure.pregnancy == "estimated" and not spec.competing:
-        found.append(
+        said.append(
             f"{stock.name}: no female aged {display.years(inputs.unsampled_ages)} was sampled, so "
             f"the {spec.name} model gives those ages any pregnancy rate from 0 to 1. Add samples, "
             "or use --model generic, which has a curve by age."
         )
-    return found
+    return said
 
 
 def check_priors(inputs: Inputs) -> None:
@@ -81,7 +123,8 @@ def check_catches(inputs: Inputs) -> None:
     held back only by being cut to twice the largest K.
     """
     spec, years = inputs.spec, inputs.years
-    if spec.competing:  # whose catches are observations, and may be wrong
+    # Competing hazards take the catches as observations, and a user's part may bring immigrants.
+    if spec.competing or any(each.kind == "part" for each in spec.extensions):
         return
     size = _extreme(inputs, SCALES[spec.structure.start], 1 - _TAIL)
     M = np.asarray(_mortality(inputs, _TAIL))

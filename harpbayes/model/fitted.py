@@ -4,65 +4,59 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from harpbayes.model import vital
 from harpbayes.model.distributions import AR1, data, from_prior
 from harpbayes.model.inputs import Inputs
+from harpbayes.model.years import Years
 
 
-class FittedYears:
-    """`parts.part.Years` inside a `pm.Model`, with what only a fit needs."""
-
+class FittedYears(Years):
     xp: Any = pt
-    data = staticmethod(data)
+    setup: Inputs
 
     def __init__(self, inputs: Inputs, model: pm.Model) -> None:
-        self.inputs, self.stock, self.model = inputs, inputs.stock, model
+        self.setup, self.stock, self.years, self.model = inputs, inputs.stock, inputs.years, model
 
-    def _add_axis(self, name: str, labels: Sequence) -> None:
-        if name not in self.model.coords:
-            self.model.add_coord(name, labels)
+    def add_axes(self, axes: Mapping[str, Sequence]) -> None:
+        for name in axes.keys() - self.model.coords:
+            self.model.add_coord(name, axes[name])
 
     def parameter(self, name: str, along: tuple[str, Sequence] | None = None) -> Any:
+        spec = self.setup.spec
         if name in self.model.named_vars:
             return self.model[name]
-        if along is not None:
-            self._add_axis(*along)
-        spec, dims = self.inputs.spec, along[0] if along else None
-        return from_prior(name, spec.priors[name], spec.parameter(name).limits, dims)
+        if name not in spec.needed:
+            raise self.setup.refusal(
+                f"is asked for '{name}', which is not among its parameters: "
+                f"{', '.join(spec.needed)}. Add it to your class's parameters, or set the term "
+                "that replaces it."
+            )
+        self.add_axes(dict([along] if along else []))
+        return from_prior(name, spec.priors[name], spec.parameter(name).limits, along and along[0])
 
     def effect(self, name: str, sd: Any, rho: Any = None) -> Any:
         if rho is None:
             return self.error(name, sd)
-        return AR1(name, np.zeros(len(self.inputs.years)), sd, rho, dims="year")
+        return AR1(name, np.zeros(len(self.years)), sd, rho, dims="year")
 
-    def error(self, name: str, sd: Any) -> Any:
-        return pm.Normal(name, 0, sd, dims="year")
+    def error(self, name: str, sd: Any, mean: Any = 0.0) -> Any:
+        return pm.Normal(name, mean, sd, dims="year")
 
     def lasting_error(self, name: str, sd: Any, axes: Mapping[str, Sequence]) -> Any:
-        for axis in axes.items():
-            self._add_axis(*axis)
+        self.add_axes(axes)
         return pm.Normal(name, 0, sd, dims=tuple(axes))
 
-    def series(self, name: str, values: pd.Series, kind: str, lag: int = 0) -> Any:
-        return data(name, values.reindex(self.inputs.years - lag).fillna(0.0))
-
-    def schedule(self, name: str, values: np.ndarray) -> Any:
-        return data(name, values)
+    def data(self, values: Any, name: str = "", *dims: str) -> Any:
+        if not name:
+            return np.asarray(values, float)
+        known = name in self.model.named_vars
+        return self.model[name] if known else data(name, np.asarray(values, float), dims or None)
 
     def record(self, name: str, value: Any, *dims: str) -> Any:
-        """Keep a quantity in the posterior."""
-        return pm.Deterministic(name, value, dims=dims or None)
-
-    def observe_abundance(
-        self, name: str, kind: str, by_year: Any, table: pd.DataFrame, further_cv: Any
-    ) -> None:
-        """Normal estimates of a number of seals. `table` has their year, value, SE and name."""
-        self.model.add_coord(kind, table["name"].tolist())
-        expected = by_year[data(f"{kind}_index", table["year"] - self.inputs.years[0], kind)]
-        se, seen = (data(f"{kind}_{c}", table[c], kind) for c in ("se", table.columns[1]))
-        sd = se if further_cv is None else vital.survey_sd(se, expected, further_cv)
-        pm.Normal(name, expected, sd, observed=seen, dims=kind)
+        if name in self.model.named_vars or name in self.setup.spec.needed:
+            raise self.setup.refusal(
+                f"already has '{name}'. Choose another name, or list it in your part's replaces."
+            )
+        return pm.Deterministic(name, pt.as_tensor(value), dims=dims or None)

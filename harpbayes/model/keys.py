@@ -1,4 +1,4 @@
-"""The keys that a model file may have: those of the two cores, and those of each part."""
+"""The keys that a model file may have: those of the dynamics, the parts and the observations."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal
@@ -8,57 +8,16 @@ from pydantic import Field
 
 from harpbayes.base import limits
 from harpbayes.base.settings import Number, Settings, Whole
-from harpbayes.model.parameter import REAL, UNIT, Parameter
+from harpbayes.model.cores import CORES
+from harpbayes.model.observations import OBSERVATIONS
+from harpbayes.model.parameter import check_limits
 from harpbayes.model.parts import PARTS
 from harpbayes.model.prior import Prior
 
-# The parameters of the two cores. Each part brings its own.
-_CORE = {
-    "alpha": Parameter("multiplier of the starting numbers at age", main=True),
-    "N_start": Parameter("seals aged 1+ in the year before the first catch", main=True),
-    "s": Parameter("pups born for each pup caught, before the first year", main=True),
-    "M": Parameter("natural mortality at ages 1+, a year", may_be_zero=True, main=True),
-    "gamma": Parameter("first-year mortality as a multiple of M", may_be_zero=True, main=True),
-}
-_PREGNANCY = {
-    "max_pregnancy": Parameter("mature pregnancy rate in a small herd", UNIT),
-    "age_at_first_birth": Parameter("mean age of a female at her first birth"),
-    "maturity_spread": Parameter("years over which females come of age (a logistic's scale)"),
-    "sigma": Parameter("SD of the yearly effect on logit pregnancy"),
-    "lambda": Parameter("share of the yearly effect felt by young females", REAL),
-    "mu": Parameter("mean logit pregnancy of each smoothed age class", REAL),
-    "smooth_sd": Parameter("SD of the slow trend in logit pregnancy"),
-}
-COMPETING = {
-    "a0": Parameter("log natural hazard at age 10, plus 7", main=True),
-    "a1": Parameter("rise in the log hazard for each year under age 10", may_be_zero=True),
-    "a2": Parameter(
-        "rise in the log hazard with the square of the years past 10", may_be_zero=True
-    ),
-    "phiS": Parameter("strength of crowding on survival, per million seals aged 1+", main=True),
-    "thetaS": Parameter("how late crowding sets in on survival"),
-    "zeta": Parameter("how fast crowding's effect on survival fades with age", may_be_zero=True),
-    "b1": Parameter("logit pregnancy of mature females in a small herd", REAL),
-    "b2": Parameter(
-        "fall in that with the square of the years short of maturity", may_be_zero=True
-    ),
-    "phiF": Parameter("strength of crowding on pregnancy, per million seals aged 1+", main=True),
-    "thetaF": Parameter("how late crowding sets in on pregnancy"),
-    "hunt_pups": Parameter("mean log hazard of the hunt to pups", REAL),
-    "hunt_older": Parameter("mean log hazard of the hunt to older seals", REAL),
-    "hunt_sd": Parameter("SD of those log hazards from year to year"),
-    "catch_cv": Parameter("CV of a year's reported catch"),
-}
-BY_PREGNANCY = {
-    "estimated": ("sigma", "lambda", "mu", "smooth_sd"),
-    "maturity": ("max_pregnancy", "age_at_first_birth", "maturity_spread", "sigma"),
-}
-_EVERY = (
-    _CORE | COMPETING | _PREGNANCY | {n: p for part in PARTS for n, p in part.parameters.items()}
-)
+SHIPPED = (*CORES.values(), *PARTS, *OBSERVATIONS)
+_EVERY = {name: each for component in SHIPPED for name, each in component.parameters.items()}
 # The main ones come first, in every table.
 PARAMETERS = dict(sorted(_EVERY.items(), key=lambda item: not item[1].main))
-SCALES = {"scaled": "alpha", "stable": "N_start", "pup-catch": "s"}
 
 
 class StartVector(Settings):
@@ -88,8 +47,8 @@ class _CoreStructure(_Extensible):
     pregnancy: Literal["estimated", "maturity", "rates", "ogive"] = "estimated"
     pregnancy_a_year_younger: pydantic.StrictBool = False
     smooth_terms: Whole = Field(9, ge=1, le=100)
-    survey_se_doubled: tuple[Whole, Whole] | None = None
-    survey_max_cv: Number | None = Field(None, gt=0)
+    # Whether a survey of the year after the last catch is fitted.
+    spring_survey: pydantic.StrictBool = True
 
     @pydantic.field_validator("oldest_age", mode="before")
     @classmethod
@@ -107,23 +66,10 @@ if TYPE_CHECKING:
     Structure = _CoreStructure
     Parts = _Extensible
 else:
-    _SETTINGS = {key: field for part in PARTS for key, field in part.settings.items()}
-    _SWITCHES = [part.name for part in PARTS if part.name != "covariates"]
+    _SETTINGS = {key: field for each in SHIPPED for key, field in each.settings.items()}
+    _SWITCHES = [each.switch for each in SHIPPED if each.switch]
     Structure = _extended("Structure", _CoreStructure, _SETTINGS)
     Parts = _extended("Parts", _Extensible, dict.fromkeys(_SWITCHES, (pydantic.StrictBool, False)))
-
-
-def _fits(name: str, prior: Prior) -> None:
-    (low, high), may_be_zero = PARAMETERS[name].limits, PARAMETERS[name].may_be_zero
-    span = prior.span()
-    on_limit = (
-        prior.is_fixed and prior.value in (low, high) and not (may_be_zero and prior.value == 0)
-    )
-    if on_limit or (span and (span[0] < low or span[1] > high)):
-        raise ValueError(
-            f"{prior} does not fit {name}, which lies between {low:g} and {high:g}. Choose a "
-            "value or a prior within that"
-        )
 
 
 class _ParameterTable(Settings):
@@ -131,7 +77,7 @@ class _ParameterTable(Settings):
     @classmethod
     def _in_limits(cls, prior: Prior | None, info: pydantic.ValidationInfo) -> Prior | None:
         if prior is not None:
-            _fits(str(info.field_name), prior)
+            check_limits(str(info.field_name), PARAMETERS[str(info.field_name)], prior)
         return prior
 
 

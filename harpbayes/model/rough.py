@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from harpbayes.base.errors import InputError
 from harpbayes.model.prior import Prior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -15,6 +16,16 @@ _SEALS_A_KILL = 5
 FROM_COUNTS = "Set from the stock's own counts"
 
 
+def _seen(stock: Stock, name: str) -> pd.Series:
+    """By year. An estimate of zero says only that there were fewer than about its SE."""
+    table = (
+        stock.table(name, every_year=True)
+        .set_index("year")
+        .loc[stock.years[0] : stock.years[-1] + 1]
+    )
+    return table.iloc[:, 0].where(table.iloc[:, 0] > 0, table["se"])
+
+
 def sizes(stock: Stock, seen_share: Prior | None = None) -> dict[str, float]:
     """The rough "starting herd" and "largest herd"."""
     share = _USUAL_SEEN_SHARE
@@ -22,10 +33,15 @@ def sizes(stock: Stock, seen_share: Prior | None = None) -> dict[str, float]:
         share = seen_share.value or seen_share.distribution((0, 2)).median()
     herds = pd.concat(
         [
-            stock.surveys.set_index("year")["pups"] * _SEALS_A_PUP,
-            stock.table("counts").set_index("year")["count"] / share,
+            _seen(stock, "surveys") * _SEALS_A_PUP,
+            _seen(stock, "counts") / share,
         ]
     ).sort_index(kind="stable")
+    if herds.empty:
+        raise InputError(
+            f"{stock.name}: with no pup survey or count, nothing gives the herd's rough size. Give "
+            "N_start and K priors in seals, without times."
+        )
     early = stock.removals[stock.removals["year"] <= herds.index[0]]
     kill = early.groupby("year")[["killed_pups", "killed_older"]].sum().sum(axis=1).max()
     start = max(float(herds.iloc[0]), _SEALS_A_KILL * float(kill))

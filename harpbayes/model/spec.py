@@ -1,5 +1,6 @@
 """What a model file says: structure, parts, and a prior or value for each parameter."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -12,24 +13,26 @@ from harpbayes.base.files import PathLike, bundled
 from harpbayes.base.keywords import keywords
 from harpbayes.base.settings import FORMAT, Format, Settings, find, suggest
 from harpbayes.model import rough
-from harpbayes.model.keys import (
-    BY_PREGNANCY,
-    COMPETING,
-    PARAMETERS,
-    SCALES,
-    Parameters,
-    Parts,
-    Structure,
-)
-from harpbayes.model.parameter import REAL, Parameter
+from harpbayes.model.component import Component
+from harpbayes.model.cores import CORES, pregnancy
+from harpbayes.model.cores.core import Core
+from harpbayes.model.extensions import Extension, Own
+from harpbayes.model.keys import PARAMETERS, SHIPPED, Parameters, Parts, Structure
+from harpbayes.model.observations import OBSERVATIONS
+from harpbayes.model.observations.observation import Observation
+from harpbayes.model.parameter import Parameter, mostly_outside
 from harpbayes.model.parts import PARTS
-from harpbayes.model.parts.covariates import Climate, Covariate, Covariates
+from harpbayes.model.parts.covariates import Climate, Covariate
+from harpbayes.model.parts.die_offs import DieOff
 from harpbayes.model.parts.part import Part
 from harpbayes.model.prior import Prior
+from harpbayes.model.years import Terms, Years
 from harpbayes.presentation.display import Shown
 from harpbayes.stock import Stock
 
 DEFAULT = "density-dependent"
+# What every fit holds of its herd, by year, for observations to read.
+COURSE = ("numbers", "pups", "population", "pregnancy", "kill")
 
 
 class ModelSpec(Shown, Settings):
@@ -37,8 +40,10 @@ class ModelSpec(Shown, Settings):
 
     Attributes
     ----------
-    structure, parts, parameters, covariates
+    structure, parts, parameters, covariates, die_offs
         The tables of a model file; see the manual's page on models.
+    extensions
+        What is said of your own parts and observations; see `with_own`.
     stock_priors : bool, or list of str
         Whether the [priors] of stock.toml take the place of this model's own, or which may.
 
@@ -57,6 +62,8 @@ class ModelSpec(Shown, Settings):
     parts: Parts = Field(default_factory=Parts)
     parameters: Parameters  # type: ignore[valid-type]
     covariates: tuple[Covariate, ...] = ()
+    die_offs: tuple[DieOff, ...] = ()
+    extensions: tuple[Extension, ...] = ()
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:
@@ -73,36 +80,30 @@ class ModelSpec(Shown, Settings):
         return self
 
     def _clashes(self) -> list[str]:
-        structure, found = self.structure, []
-        if structure.start == "pup-catch" and structure.catch != "by-age":
-            found.append('start = "pup-catch" needs the catch at age. Set catch = "by-age"')
-        if self.parts.uncertain_removals and structure.catch == "by-age":
-            found.append('uncertain_removals works by source. Set catch = "proportional"')
-        for key, value in (
-            ("start", "stable"),
-            ("catch", "proportional"),
-            ("pregnancy", "estimated"),
-        ):
-            if self.competing and getattr(structure, key) != value:
-                found.append(f'hunt = "competing" has one form. Set {key} = "{value}"')
-        on = [part.name for part in self.parts_on]
+        on = [each.switch for each in self.components if each.switch]
+        said = self.core.clashes(self, on)
         for part in self.parts_on:
-            found += [f"{part.name} needs {n}. Switch it on" for n in part.requires if n not in on]
-            found += [f"{part.name} replaces {n}. Switch one off" for n in part.excludes if n in on]
-            if self.competing and not part.competing:
-                found.append(f'{part.name} does not go with hunt = "competing". Switch it off')
-        slopes = [
-            name
-            for part in self.parts_on
-            if isinstance(part, Covariates)
-            for name in part.needed(self)
-        ]
+            said += [f"{part.name} needs {n}. Switch it on" for n in part.requires if n not in on]
+            said += [f"{part.name} replaces {n}. Switch one off" for n in part.excludes if n in on]
+        slopes = [each.parameter for each in self.covariates]
+        slopes += Climate().needed(self) if self.parts.climate else []
         taken = PARAMETERS.keys() - Climate.parameters
         for name in sorted({n for n in slopes if slopes.count(n) > 1 or n in taken}):
-            found.append(
+            said.append(
                 f"two slopes would both be called {name}. Keep one, or rename the covariate"
             )
-        return found
+        own = [each.parameter for each in self.die_offs]
+        own += [name for each in self.extensions for name in (each.name, *each.parameters)]
+        taken |= {*slopes, *(each.name for each in OBSERVATIONS), *COURSE}
+        for name in sorted({n for n in own if own.count(n) > 1 or n in taken}):
+            said.append(f"the name {name} is taken. Give it only once, or choose another")
+        for each in self.extensions:
+            said += [
+                f"{each.name} replaces {name}, which is no parameter. {suggest(name, PARAMETERS)}"
+                for name in each.replaces
+                if name not in PARAMETERS
+            ]
+        return said
 
     @property
     def competing(self) -> bool:
@@ -112,12 +113,16 @@ class ModelSpec(Shown, Settings):
     @property
     def samples_pregnancy(self) -> bool:
         """Whether pregnancy samples enter the likelihood, and are not taken as exact."""
-        return self.structure.pregnancy in BY_PREGNANCY
+        return self.structure.pregnancy in pregnancy.NEEDED
 
     @property
     def pregnancy_varies(self) -> bool:
         """Whether yearly effects or covariates act on pregnancy."""
-        return "sigma" in self.needed or any(each.on == "pregnancy" for each in self.covariates)
+        return (
+            "sigma" in self.needed
+            or bool(self._own("part"))
+            or any(each.on == "pregnancy" for each in self.covariates)
+        )
 
     @property
     def crowded_pregnancy(self) -> bool:
@@ -125,36 +130,78 @@ class ModelSpec(Shown, Settings):
         return self.structure.pregnancy == "estimated" and self.parts.density_dependence
 
     @property
+    def core(self) -> Core:
+        """What makes a herd of the model's dynamics."""
+        return CORES[self.structure.hunt]
+
+    def _own(self, kind: str) -> list[Any]:
+        return [each.component for each in self.extensions if each.kind == kind]
+
+    @property
     def parts_on(self) -> list[Part]:
-        """The parts that are switched on."""
-        return [part for part in PARTS if part.is_on(self)]
+        """The parts that are switched on, and then the user's own."""
+        return [part for part in PARTS if part.is_on(self)] + self._own("part")
+
+    @property
+    def observations(self) -> list[Observation]:
+        """The kinds of data that the model fits, if the stock has them."""
+        return [each for each in OBSERVATIONS if each.is_on(self)] + self._own("observation")
+
+    @property
+    def components(self) -> list[Component]:
+        """The dynamics, the parts and the observations."""
+        return [self.core, *self.parts_on, *self.observations]
+
+    def lacking(self, kind: str | None = None) -> list[Extension]:
+        """The user's own parts and observations whose classes are not here."""
+        return [e for e in self.extensions if not e.at_hand and kind in (None, e.kind)]
+
+    def what_is_lacking(self, to: str, kind: str | None = None) -> str:
+        """Which classes the model needs in order `to` do something, if any are not here."""
+        names = [each.class_name for each in self.lacking()] if self.lacking(kind) else []
+        return bool(names) * (
+            f"To {to}, this {self.name} model needs your own {' and '.join(names)}. A file holds "
+            "no code: define that in Python, and open the fit with "
+            f"load_fit(path, own=[{', '.join(names)}])."
+        )
+
+    def need_own_classes(self, to: str, kind: str | None = None) -> None:
+        """Refuse work that needs a class which is not here."""
+        if lack := self.what_is_lacking(to, kind):
+            raise InputError(lack)
+
+    def terms(self, years: Years) -> Terms:
+        """What the parts make of these years."""
+        self.need_own_classes("be projected", "part")
+        terms = Terms()
+        for part in self.parts_on:
+            part.yearly(terms, years)
+        return terms
+
+    @property
+    def _listed(self) -> dict[str, Parameter]:
+        """The parameters that bring their own priors."""
+        entries: list[Covariate | DieOff] = [*self.covariates, *self.die_offs]
+        listed = {each.parameter: each.described for each in entries}
+        return listed | {n: p.described for e in self.extensions for n, p in e.parameters.items()}
 
     def parameter(self, name: str) -> Parameter:
         """A parameter's meaning and limits."""
-        for each in self.covariates:
-            if each.parameter == name:
-                return Parameter(each.meaning, REAL)
-        return PARAMETERS[name]
+        return self._listed.get(name) or PARAMETERS[name]
 
     @property
     def needed(self) -> list[str]:
         """The parameters that this structure and these parts use."""
-        names = {SCALES[self.structure.start]}
-        if self.competing:
-            names.update((*COMPETING, "sigma"))
-        else:
-            names.update(("M", "gamma", *BY_PREGNANCY.get(self.structure.pregnancy, ())))
-            names.update(("max_pregnancy",) if self.crowded_pregnancy else ())
-        for part in self.parts_on:
-            names = (names | set(part.needed(self))) - set(part.replaces)
-        slopes = [each.parameter for each in self.covariates]
-        return [name for name in PARAMETERS if name in names and name not in slopes] + slopes
+        names, listed = set[str](), self._listed
+        for each in self.components:
+            names = (names | set(each.needed(self))) - set(each.replaces)
+        return [name for name in PARAMETERS if name in names and name not in listed] + list(listed)
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior, or the fixed value, of each parameter that is used."""
-        slopes = {each.parameter: each.slope for each in self.covariates}
-        return {name: slopes.get(name) or getattr(self.parameters, name) for name in self.needed}
+        listed = {name: each.prior for name, each in self._listed.items()}
+        return {name: listed.get(name) or getattr(self.parameters, name) for name in self.needed}
 
     @property
     def free(self) -> list[str]:
@@ -177,11 +224,17 @@ class ModelSpec(Shown, Settings):
             dict(each) | {"slope": priors.pop(each.parameter, each.slope)}
             for each in self.covariates
         ]
+        die_offs = [
+            dict(each) | {"share": priors.pop(each.parameter, each.share)} for each in self.die_offs
+        ]
+        extensions = [each.with_priors(priors) for each in self.extensions]
         # What is set here comes before stock.toml.
         still_open = [name for name in self._open_to_stock if name not in priors]
         return self.replace(
             parameters=dict(self.parameters) | priors,
             covariates=covariates,
+            die_offs=die_offs,
+            extensions=extensions,
             stock_priors=still_open or False,
         )
 
@@ -205,7 +258,7 @@ class ModelSpec(Shown, Settings):
         ModelSpec
         """
         off = {name for name, on in switches.items() if on is False}
-        idle = {part.name: False for part in PARTS if off.intersection(part.requires)}
+        idle = {part.switch: False for part in PARTS if off.intersection(part.requires)}
         return self.replace(parts=dict(self.parts) | idle | switches)
 
     @keywords(Structure.model_fields, "as it is")
@@ -223,6 +276,33 @@ class ModelSpec(Shown, Settings):
         """
         return self.replace(structure=dict(self.structure) | settings)
 
+    def with_own(self, *own: Own | type[Own]) -> Self:
+        """A copy with parts or observations of your own added.
+
+        Parameters
+        ----------
+        *own : extend.Part or extend.Observation
+            Your classes, or objects of them. One replaces any earlier one of the same name.
+
+        Returns
+        -------
+        ModelSpec
+        """
+        added = list(map(Extension.of, own))
+        kept = [each for each in self.extensions if each.name not in {new.name for new in added}]
+        return self.replace(extensions=kept + added)
+
+    def packed(self) -> dict[str, Any]:
+        """As `to_dict`, with the user's own classes too. It is for a worker, and never stored."""
+        return {"keys": self.to_dict(), "code": [each.code for each in self.extensions]}
+
+    @classmethod
+    def unpacked(cls, packed: Mapping[str, Any]) -> Self:
+        """The model that `packed` gave."""
+        model = cls.parse(packed["keys"], "the model")
+        pairs = zip(model.extensions, packed["code"], strict=True)
+        return model.replace(extensions=[each.with_code(code) for each, code in pairs])
+
     def for_stock(self, stock: Stock) -> Self:
         """A copy with the priors that the model leaves to the stock, or scales to it, filled in.
 
@@ -234,8 +314,11 @@ class ModelSpec(Shown, Settings):
         -------
         ModelSpec
         """
-        stated, model = stock.settings.priors, self
-        if self.parts.counts and stock.table("counts").empty:
+        stated, model, (first, last) = stock.settings.priors, self, stock.years[[0, -1]]
+        if (
+            self.parts.counts
+            and not stock.table("counts", every_year=True)["year"].between(first, last + 1).any()
+        ):
             model = self.with_parts(counts=False)
         wanted = [name for name, prior in model.priors.items() if prior.prior == "stock"]
         known = {*PARAMETERS, *model.needed}
@@ -253,8 +336,28 @@ class ModelSpec(Shown, Settings):
         wanted += [name for name in stated if name in model.needed and name in self._open_to_stock]
         keys = dict(model.parameters) | {name: stated[name] for name in wanted}
         filled = dict(model) | {"parameters": keys, "stock_priors": False}
-        model = self.parse(filled, f"{stock.name}: stock.toml")
-        return model.with_parameters(**rough.scaled_priors(stock, model.priors))
+        origin = f"{stock.name}: stock.toml"
+        # The model's own die-off comes before the stock's, so that a fit's model can be used again.
+        die_offs = [
+            DieOff.parse(each, f"{origin}: die_offs") for each in stock.settings.die_offs or ()
+        ]
+        new = [each for each in die_offs if each.parameter not in model.needed]
+        model = self.parse(filled | {"die_offs": [*model.die_offs, *new]}, origin)
+        model = model.with_parameters(**rough.scaled_priors(stock, model.priors))
+        for name, prior in model.priors.items():
+            if mostly_outside(model.parameter(name), prior):
+                low, high = model.parameter(name).limits
+                raise InputError(
+                    f"{origin if name in wanted else self.name}: nearly all of {prior} is outside "
+                    f"the range of {name}, {low:g} to {high:g}. If it is in percent, divide its "
+                    "mean and sd by 100."
+                )
+        return model
+
+    def idle_settings(self) -> list[str]:
+        """The keys of [structure] that do nothing in this model."""
+        off = [key for each in SHIPPED if not each.is_on(self) for key in each.settings]
+        return off + [key for each in self.components for key in each.idle_settings(self)]
 
     def unused_priors(self, stock: Stock) -> list[str]:
         """The parameters whose priors in stock.toml are not this model's."""
@@ -280,15 +383,19 @@ class ModelSpec(Shown, Settings):
         )
 
     def describe(self) -> list[str | pd.DataFrame]:
-        structure = self.structure.to_dict()
-        idle = [key for part in PARTS if not part.is_on(self) for key in part.settings]
-        idle += ["pup_hunt", "older_hunt", "smooth_terms"] if self.competing else []
-        structure = {key: value for key, value in structure.items() if key not in idle}
+        """The sentences and tables that are printed."""
+        idle = self.idle_settings()
+        structure = {
+            key: value for key, value in self.structure.to_dict().items() if key not in idle
+        }
+        on = [each.switch for each in self.components if each.switch]
+        on += [name for name in ("covariates", "die_offs") if getattr(self, name)]
+        on += [each.name for each in self.extensions]
         unused = [n for n in PARAMETERS if getattr(self.parameters, n) and n not in self.needed]
         return [
             f"Model {self.name}. {self.description}".strip(),
             "Structure: " + "; ".join(f"{key} = {value}" for key, value in structure.items()) + ".",
-            f"Parts on: {', '.join(part.name for part in self.parts_on) or 'none'}.",
+            f"Parts on: {', '.join(on) or 'none'}.",
             *([f"Not used with these parts: {', '.join(unused)}."] if unused else []),
             self.prior_table(),
         ]
@@ -318,6 +425,12 @@ def load_model(model: ModelLike = DEFAULT) -> ModelSpec:
     if isinstance(model, ModelSpec):
         return model
     return ModelSpec.read(find(model, bundled("models"), "model"))
+
+
+@functools.cache
+def shipped() -> dict[str, ModelSpec]:
+    """The models that come with harpbayes, by name."""
+    return {path.stem: load_model(path) for path in sorted(bundled("models").glob("*.toml"))}
 
 
 def model_for(stock: Stock, model: ModelLike | None) -> ModelSpec:

@@ -34,11 +34,3 @@ def catch_at_age(stock: Stock) -> np.ndarray:
     """[year, age] over all the catch years, as landed."""
     table = wide(stock.table("catch_at_age"))
     return table.reindex(columns=range(table.columns.max() + 1)).fillna(0).to_numpy()
-
-
-def named_by_year(table: pd.DataFrame) -> pd.DataFrame:
-    """Estimates with a `name`: the year, and a number if the year has several."""
-    repeat = table.groupby("year").cumcount()
-    rows = zip(table["year"], repeat, strict=True)
-    names = [f"{year} ({n + 1})" if n else str(year) for year, n in rows]
-    return table.reset_index(drop=True).assign(name=pd.Series(names, dtype="str"))

@@ -1,6 +1,5 @@
 """Survival and removals from the parameters, for the PyMC model and for projections alike."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,6 @@ import numpy as np
 from harpbayes.dynamics import step
 from harpbayes.dynamics.arrays import Array, Scalar
 from harpbayes.dynamics.herd import TINY, grow_older
-from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
-
-# The age of the lowest hazard in DFO's 2023 model.
-PRIME_AGE = 10
 
 
 def split(mortality: Array, hunt: str, xp: Any = np) -> tuple[Array, Array]:
@@ -35,19 +30,9 @@ def a_year_on(
     return xp.concatenate([numbers[:1], grow_older(survivors, xp)])
 
 
-def pup_mortality(usual: Array, change: Array | None, xp: Any = np) -> Array:
-    """First-year mortality in a year that adds `change` to the log odds of dying."""
-    return usual if change is None else xp.log1p(xp.expm1(usual) * xp.exp(change))
-
-
 def killed(landed: Array, reported: Array, loss_error: Scalar = 0.0, xp: Any = np) -> Array:
     """Seals landed, plus those struck and lost; `loss_error` shifts the log odds of a loss."""
     return landed * (1 + (1 / reported - 1) * xp.exp(loss_error))
-
-
-def survey_sd(se: Scalar, expected: Array, further_cv: Scalar) -> Array:
-    """A survey's whole error: its stated SE, and a further share of the true number."""
-    return (se**2 + (further_cv * expected) ** 2) ** 0.5
 
 
 def logit(share: Array, xp: Any = np) -> Array:
@@ -64,16 +49,6 @@ def in_proportion(rates: Array, highest: Array, change: Array, xp: Any = np) -> 
     return rates / (highest + TINY**2) * shifted(highest, change, xp)
 
 
-def logit_by_age(classes: np.ndarray, b1: Array, b2: Array) -> Array:
-    """DFO's logit pregnancy before crowding: b1 - b2 (years short of the oldest class)^2."""
-    return b1 - b2 * (classes[-1] - classes) ** 2.0
-
-
-def pup_hazard(usual: Array, change: Array | None, xp: Any = np) -> Array:
-    """With competing hazards, a year adds `change` to the log hazard."""
-    return usual if change is None else usual * xp.exp(change)
-
-
 def share_mature(classes: np.ndarray, first_birth: Array, spread: Array, xp: Any = np) -> Array:
     """The share of each class that has come of age, with a mean age at first birth.
 
@@ -81,21 +56,3 @@ def share_mature(classes: np.ndarray, first_birth: Array, spread: Array, xp: Any
     """
     young = 1 / (1 + xp.exp((first_birth - 0.5 - classes[:-1]) / spread))
     return xp.concatenate([young, np.ones(1)])
-
-
-def natural_hazard(ages: np.ndarray, a0: Array, a1: Array, a2: Array, xp: Any = np) -> Array:
-    """DFO's: exp(-7 + a0 + a1 max(0, 10 - age) + a2 max(0, age - 10)^2), before crowding."""
-    youth, old_age = np.maximum(PRIME_AGE - ages, 0), np.maximum(ages - PRIME_AGE, 0)
-    # No seal outlives the cap, and wide priors would overflow without it.
-    return xp.exp(xp.minimum(LEAST_LOG_HAZARD + a0 + a1 * youth + a2 * old_age**2, 50.0))
-
-
-def crowding_of_hazards(given: Callable[[str], Array], ages: np.ndarray, xp: Any = np) -> dict:
-    """The fields of a `CompetingHazards` that set its crowding. DFO's phi are per million seals."""
-    return {
-        "sensitivity": xp.exp(-given("zeta") * np.log(ages[1:] + 0.5)),
-        "phi_survival": given("phiS") / 1e6,
-        "theta_survival": given("thetaS"),
-        "phi_pregnancy": given("phiF") / 1e6,
-        "theta_pregnancy": given("thetaF"),
-    }

@@ -4,98 +4,75 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from harpbayes.dynamics import hazards, step
+from harpbayes.dynamics.arrays import Scalar
 from harpbayes.dynamics.herd import Herd
-from harpbayes.model import pregnancy, vital
-from harpbayes.model.parts.part import Terms
-from harpbayes.posterior.posterior import Posterior
+from harpbayes.model import vital
+from harpbayes.model.cores.core import Rates
+from harpbayes.model.inputs import Inputs
+from harpbayes.model.years import Terms, Years
+from harpbayes.posterior.draws import Draws
 
 
-def draws_last(fit: Posterior, name: str) -> np.ndarray:
+def draws_last(fit: Draws, name: str) -> np.ndarray:
     return np.moveaxis(fit.values(name), 0, -1)
 
 
-class PosteriorYears:
-    """`parts.part.Years` for some `rows` of the fitted years, with the posterior's draws."""
+class PosteriorYears(Years):
+    """Some `rows` of the fitted years, with the posterior's draws."""
 
-    xp: Any = np
+    setup: Inputs
 
-    def __init__(self, fit: Posterior, rows: slice = slice(None)) -> None:
-        self.fit, self.inputs, self.stock, self._rows = fit, fit.inputs, fit.stock, rows
+    def __init__(self, fit: Draws, rows: slice = slice(None)) -> None:
+        self.fit, self.setup, self.stock = fit, fit.inputs, fit.stock
+        self.years, self._rows = fit.years[rows], rows
 
     def parameter(self, name: str, along: tuple[str, Sequence] | None = None) -> np.ndarray:
-        found = draws_last(self.fit, name)
-        return found if along is None else np.broadcast_to(found, (len(along[1]), found.shape[-1]))
+        values = draws_last(self.fit, name)
+        return (
+            values if along is None else np.broadcast_to(values, (len(along[1]), values.shape[-1]))
+        )
+
+    def has(self, name: str) -> bool:
+        return name in self.fit.arrays
 
     def effect(self, name: str, sd: Any, rho: Any = None) -> np.ndarray:
         return draws_last(self.fit, name)[self._rows]
 
-    def error(self, name: str, sd: Any) -> np.ndarray:
+    def error(self, name: str, sd: Any, mean: Any = 0.0) -> np.ndarray:
         return draws_last(self.fit, name)[self._rows]
 
     def lasting_error(self, name: str, sd: Any, axes: Mapping[str, Sequence]) -> np.ndarray:
         return draws_last(self.fit, name)
 
-    def series(self, name: str, values: pd.Series, kind: str, lag: int = 0) -> np.ndarray:
-        return values.reindex(self.inputs.years[self._rows] - lag).fillna(0.0).to_numpy()[:, None]
-
-    def schedule(self, name: str, values: np.ndarray) -> np.ndarray:
-        return values[self._rows, None]
-
     def terms(self) -> Terms:
         """What the model's parts make of these years."""
-        terms = Terms()
-        for part in self.fit.model.parts_on:
-            part.yearly(terms, self)
-        # The refit loop's draws have rates, but no yearly effects.
-        if "epsilon" in self.fit.names:
-            pregnancy.add_yearly_effect(terms, self)
-        return terms
+        return self.fit.model.terms(self)
 
 
-def fitted_herd(fit: Posterior, year: int, scale: float | np.ndarray = 1.0) -> Herd:
-    """The herd from `year` on with its own inputs, and with M multiplied by `scale`.
+def fitted_herd(fit: Draws, year: int, scale: Scalar = 1.0, *, crowded: bool = False) -> Herd:
+    """The herd from `year` on with its own rates, and with M multiplied by `scale`.
 
-    Its pregnancy rates are those that it had, so crowding does not act on them again.
+    Its pregnancy rates are those that it had, so crowding need not act on them again.
     """
-    first, structure = int(year - fit.years[0]), fit.model.structure
-    terms = PosteriorYears(fit, slice(-1, None)).terms()
-    rates, kill, pup_mortality, w = (
-        draws_last(fit, name)[first:]
-        for name in ("pregnancy", "kill", "pup_mortality", "ice_survival")
-    )
-    start, mortality = draws_last(fit, "numbers")[first], draws_last(fit, "mortality") * scale
-    common: dict[str, Any] = {
-        "start": start[None],
-        "pregnancy": rates,
-        "kill": kill,
-        "first_age": fit.inputs.first_age,
-        "pups_per_pregnancy": terms.pups_per_pregnancy,
-    }
-    if fit.model.competing:
-        crowding = vital.crowding_of_hazards(fit.values, fit.inputs.ages[:, None])
-        crowding |= {"phi_pregnancy": 0.0, "theta_pregnancy": 1.0}
-        return hazards.CompetingHazards(
-            pup_hazard=pup_mortality,
-            ice_hazard=hazards.hazard_of(w),
-            natural=mortality,
-            in_seals=True,
-            **crowding,
-            **common,
-        )
+    rows = slice(int(year - fit.years[0]) - len(fit.years), None)
+    years = PosteriorYears(fit, rows)
+    terms = years.terms()
+    yearly = ("pregnancy", "kill", "pup_mortality", "ice_survival")
+    stored = {name: draws_last(fit, name)[rows] for name in yearly}
     if terms.pup_mortality is None:
-        pup_mortality = pup_mortality * scale
-    pup_before, pup_after = vital.split(pup_mortality, structure.pup_hunt)
-    before, after = vital.split(mortality, structure.older_hunt)
-    return step.KnownKill(
-        pup_before=pup_before * w,
-        pup_after=pup_after,
-        before=before,
-        after=after,
-        inverse_K=terms.inverse_K,
-        theta=terms.theta,
-        by_age=fit.inputs.by_age,
-        **common,
-    )
+        stored["pup_mortality"] = stored["pup_mortality"] * scale
+    start, mortality = draws_last(fit, "numbers")[rows.start], draws_last(fit, "mortality") * scale
+    rates = Rates(start=start, mortality=mortality, **stored)
+    return fit.model.core.herd(rates, terms, years, crowded=crowded)
+
+
+def changed_pregnancy(fit: Draws, rates: np.ndarray, change: Scalar) -> np.ndarray:
+    """Rates [year, class, draw] after a further change in logit pregnancy, as the model has it."""
+    change = np.atleast_2d(change)[:, None]
+    if fit.model.structure.pregnancy != "estimated":
+        return vital.in_proportion(rates, rates.max(axis=1, keepdims=True), change)
+    loading = np.ones(rates.shape[1:])
+    if "lambda" in fit.model.needed and "epsilon" in fit.names and len(loading) > 1:
+        loading[:-1] = fit.values("lambda")
+    return vital.shifted(rates, loading * change)

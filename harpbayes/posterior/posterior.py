@@ -1,9 +1,10 @@
 """Draws from a fit, with the stock and model that made them, and their one netCDF file."""
 
 import io
+import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
@@ -18,8 +19,11 @@ from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike, atomic, read_bytes
 from harpbayes.base.version import __version__
 from harpbayes.model import ModelSpec
+from harpbayes.model.extensions import Extension
 from harpbayes.model.inputs import Inputs
+from harpbayes.model.setup import Setup
 from harpbayes.posterior.convergence import Convergence
+from harpbayes.posterior.draws import Draws
 from harpbayes.posterior.storage import in_double_precision, netcdf
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -50,7 +54,7 @@ def by_year(draws: xr.DataArray) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior(display.Shown):
+class Posterior(Draws, display.Shown):
     """`tree` is an ArviZ DataTree. Its root attributes hold the stock, model and settings."""
 
     tree: xr.DataTree
@@ -70,7 +74,9 @@ class Posterior(display.Shown):
         for group in groups.values():
             for variable in group.data_vars.values():
                 variable.values.flags.writeable = False
-        return cls(xr.DataTree.from_dict({"/": root, **groups}))
+        return cls(xr.DataTree.from_dict({"/": root, **groups})).with_classes(
+            inputs.spec.extensions
+        )
 
     def _stored(self, key: str) -> Any:
         return json.loads(self.tree.attrs[key])
@@ -83,11 +89,35 @@ class Posterior(display.Shown):
     @cached_property
     def model(self) -> ModelSpec:
         """The model that was fitted, with the priors that it had."""
-        return ModelSpec.parse(self._stored("model"), "the stored model")
+        keys = self._stored("model")
+        # Keys that the first releases lacked take the meaning that those gave them.
+        for each in keys.get("covariates", ()):
+            if not each["standardise"]:
+                each.setdefault("gaps", "zero")
+        model = ModelSpec.parse(keys, "the stored model")
+        if Setup(self.stock, model).years[-1] > self.posterior["year"][-1]:
+            return model.with_structure(spring_survey=False)
+        return model
 
     @cached_property
     def inputs(self) -> Inputs:
         return Inputs(self.stock, self.model)
+
+    def with_classes(self, extensions: Iterable[Extension]) -> Self:
+        """The fit with the user's own classes that have these names, in place of none."""
+        given = {each.name: each.component for each in extensions if each.at_hand}
+        if any(each.name in given for each in self.model.extensions):
+            held = [
+                each.holding(given[each.name]) if each.name in given else each
+                for each in self.model.extensions
+            ]
+            vars(self)["model"] = self.model.replace(extensions=held)
+            vars(self).pop("inputs", None)
+        return self
+
+    @property
+    def attrs(self) -> dict[Any, Any]:
+        return self.tree.attrs
 
     @property
     def run(self) -> dict[str, Any]:
@@ -104,27 +134,6 @@ class Posterior(display.Shown):
         """The seed that repeats the fit."""
         return self.run["seed"]
 
-    @property
-    def name(self) -> str:
-        """The model's name, or "ensemble"."""
-        return self.model.name
-
-    @property
-    def members(self) -> Mapping[str, "Posterior"]:
-        """Each model's own fit, by name. One model's fit is its own only member."""
-        return {self.name: self}
-
-    @property
-    def sources(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each member that has draws here: their places, and which of its own they are."""
-        every = np.arange(len(self.values("population")))
-        return {self.name: (every, every)}
-
-    @property
-    def is_ensemble(self) -> bool:
-        """Whether the draws come from several models."""
-        return len(self.members) > 1
-
     def group(self, name: str) -> xr.Dataset:
         """One of the tree's groups, such as "posterior" or "log_likelihood"."""
         return self.tree.children[name].to_dataset()
@@ -135,9 +144,8 @@ class Posterior(display.Shown):
         return self.group("posterior")
 
     @property
-    def years(self) -> np.ndarray:
-        """The fitted years."""
-        return self.inputs.years
+    def totals(self) -> np.ndarray:
+        return self.posterior["population"].values
 
     @property
     def convergence(self) -> Convergence | None:
@@ -162,30 +170,30 @@ class Posterior(display.Shown):
         return [name for name in self.model.free if name in known and known[name].ndim == 2]
 
     @cached_property
-    def _flat(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[str, np.ndarray]:
         return {str(name): flat(draws) for name, draws in self.posterior.data_vars.items()}
-
-    @property
-    def names(self) -> list[str]:
-        """The variables of the posterior."""
-        return list(self._flat)
-
-    def values(self, name: str) -> np.ndarray:
-        """A variable with all draws along its first axis. A fixed parameter is repeated."""
-        if name in self._flat:
-            return self._flat[name]
-        return np.full(len(self._flat["population"]), self.model.priors[name].value)
 
     def parameters(self) -> pd.DataFrame:
         """Each estimated parameter's mean, SD, median and 95% interval.
+
+        What you added to the model is here too: each variable added through `pymc_model`, and
+        each single number that a part of your own records.
 
         Returns
         -------
         pandas.DataFrame
         """
-        return pd.DataFrame(
-            {"parameter": name, **summarise(self.values(name))} for name in self.estimated
-        )
+        rows = {name: self.values(name) for name in self.estimated}
+        if self.model.extensions:
+            rows |= {name: each for name, each in self.arrays.items() if each.ndim == 1}
+        for name in self.run.get("added", ()):
+            labels = itertools.product(
+                *(self.posterior.indexes[dim] for dim in self.posterior[name].dims[2:])
+            )
+            columns = self.values(name).reshape(len(self.values(name)), -1).T
+            for label, column in zip(labels, columns, strict=True):
+                rows[f"{name}[{', '.join(map(str, label))}]" if label else name] = column
+        return pd.DataFrame({"parameter": name, **summarise(each)} for name, each in rows.items())
 
     def population(self) -> pd.DataFrame:
         """The total, pups included, by year.
@@ -263,7 +271,7 @@ class Posterior(display.Shown):
         ]
 
 
-def labelled(fit: Posterior, member: str, text: str) -> str:
+def labelled(fit: Draws, member: str, text: str) -> str:
     """Text about a member, which begins with its name if the fit has others."""
     return f"{member}: {text}" if fit.is_ensemble else text
 

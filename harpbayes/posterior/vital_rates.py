@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harpbayes.dynamics.herd import TINY, Herd
+from harpbayes.posterior.draws import Draws
 from harpbayes.posterior.herds import draws_last, fitted_herd
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
@@ -14,13 +15,14 @@ from harpbayes.presentation import display
 _DRAWS = 400
 
 
-def _each_year(fit: Posterior) -> Iterator[tuple[Herd, np.ndarray, np.ndarray]]:
+def _each_year(fit: Draws) -> Iterator[tuple[Herd, np.ndarray, np.ndarray]]:
     """For a sample of the draws: each fitted year's herd, its state and its ice survival."""
     count = len(fit.values("population"))
     some = np.arange(0, count, max(1, count // _DRAWS))
     herd = fitted_herd(fit, fit.years[0]).take(some)
     numbers, ice = (draws_last(fit, name)[..., some] for name in ("numbers", "ice_survival"))
-    return ((herd.during(t), numbers[t][None], ice[t]) for t in range(len(numbers)))
+    whole_years = range((~fit.inputs.is_spring).sum())
+    return ((herd.during(t), numbers[t][None], ice[t]) for t in whole_years)
 
 
 def weighted_mortality(fit: Posterior) -> np.ndarray:
@@ -33,7 +35,7 @@ def weighted_mortality(fit: Posterior) -> np.ndarray:
     return np.array(by_year)
 
 
-def generation_time(fit: Posterior) -> np.ndarray:
+def generation_time(fit: Draws) -> np.ndarray:
     """[draw]: the mean age at which an unhunted female bears her pups, at the fit's mean rates.
 
     Mothers in the plus group count as being of its first age.
@@ -76,15 +78,15 @@ def findings(fit: Posterior) -> list[str]:
             f"Those cohorts are {np.median(share):.0%} of the herd in {fit.years[-1]}, and their "
             "numbers rest on the model."
         )
-    if spec.parts.age_mortality or spec.competing:
+    if (spec.parts.age_mortality or spec.competing) and not spec.lacking("part"):
         prime = np.median(
-            fit.values("mortality").min(axis=1) if spec.competing else fit.values("M")
+            fit.values("M") if "M" in fit.names else fit.values("mortality").min(axis=1)
         )
         weighted = np.median(weighted_mortality(fit), axis=1)
         found.append(
             f"Natural mortality is {prime:.2g} a year in the prime of life. Over all ages 1+, "
             f"weighted by their numbers, it averages {weighted.mean():.2g} and is "
-            f"{weighted[-1]:.2g} in {fit.years[-1]}: that is what compares with the papers' M."
+            f"{weighted[-1]:.2g} in {fit.stock.years[-1]}: that compares with the papers' M."
         )
     if "selectivity_early" in fit.estimated and "M" in fit.estimated:
         sampled = np.corrcoef(fit.values("selectivity_early"), np.log(fit.values("M")))[0, 1]

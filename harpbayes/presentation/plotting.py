@@ -81,5 +81,18 @@ def estimates(ax: "Axes", x: Any, y: Any, se: Any, name: str, tint: str = "black
     ax.errorbar(x, y, 1.96 * np.asarray(se), fmt="o", color=tint, ms=4, lw=1, label=name)
 
 
+def against_predictions(ax: "Axes", x: Any, observed: Any, drawn: np.ndarray, name: str) -> None:
+    """Points over the 95% intervals of their predictions [draw, point]."""
+    low, high = np.nanquantile(drawn, [0.025, 0.975], axis=0)
+    crowded = len(low) > 60
+    ax.vlines(x, low, high, SKY, lw=1.5 if crowded else 4, label=name)
+    ax.plot(x, observed, "ko", ms=2 if crowded else 4, label="Observed")
+    # Wide priors can predict a thousand times what was seen.
+    if (most := 5 * np.max(observed)) > 0:
+        ax.set_ylim(top=min(ax.get_ylim()[1], most))
+    by_year(ax)
+    legend(ax)
+
+
 def legend(ax: "Axes", **options: Any) -> None:
     ax.legend(fontsize="small", framealpha=0.7, edgecolor="0.85", **options)

@@ -135,7 +135,7 @@ class Contents:
         if record.predicts(self.fit.members[member]) is False:
             return "FAILS"
         hindcast = self.by_member[member].get("hindcast")
-        if hindcast is None:
+        if hindcast is None or "error" in hindcast.numbers:
             return "untested"
         missed = hindcast.table.query("observed < lower or observed > upper")["year"]
         return f"missed {display.years(missed)}" if len(missed) else "predicted"

@@ -17,7 +17,7 @@ def _priors(fit: Posterior, checks: Mapping[str, Check]) -> list[str]:
             f"The priors of {', '.join(scaled)} were set from the order of magnitude of the "
             "stock's own counts. They are wide, but not independent of the data."
         )
-    if "prior_influence" in checks:
+    if "prior_influence" in checks and "error" not in checks["prior_influence"].numbers:
         table = checks["prior_influence"].table
         if vague := table["parameter"][table["width_kept"] > MOSTLY_PRIOR].tolist():
             meanings = "; ".join(f"{name} ({model.parameter(name).meaning})" for name in vague)
@@ -32,7 +32,7 @@ def _priors(fit: Posterior, checks: Mapping[str, Check]) -> list[str]:
 
 def statements(fit: Posterior, checks: Mapping[str, Check]) -> list[str]:
     """Sentences on one model's fit, given its checks."""
-    said = [data_poor.what_is_prior(fit.stock)] if data_poor.too_thin(fit.stock) else []
+    said = [data_poor.what_is_prior(fit)] if data_poor.too_thin(fit) else []
     said += vital_rates.findings(fit)
     if "first_sampled_age" in checks:
         said.append(checks["first_sampled_age"].sentence)

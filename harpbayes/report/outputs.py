@@ -89,7 +89,8 @@ class Outputs:
         if fit.is_ensemble:
             self._add_members(fit)
             return
-        self.tables["first_year_deaths"] = vital_rates.first_year_deaths(fit)
+        if not fit.model.lacking("part"):
+            self.tables["first_year_deaths"] = vital_rates.first_year_deaths(fit)
         self.summary["findings"] = vital_rates.findings(fit)
         self.summary["sampling"] = _sampling(fit)
         self.summary["assumptions"] = [*fit.stock.assumptions, *fit.inputs.assumptions()]

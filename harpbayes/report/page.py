@@ -13,8 +13,12 @@ from harpbayes import figures
 from harpbayes.advice import record, rule
 from harpbayes.advice.chance import percent
 from harpbayes.base.files import PathLike, atomic
+from harpbayes.figures.herd import observed_figure
+from harpbayes.posterior.observed import observed
+from harpbayes.posterior.posterior import last_total
 from harpbayes.presentation import display
 from harpbayes.report import cells, known, pictures, trust
+from harpbayes.report.checked import Checked
 from harpbayes.report.contents import Contents
 
 # Stands for a picture until all are drawn. No user's text can hold it, as that is escaped.
@@ -38,6 +42,7 @@ def _environment() -> jinja2.Environment:
         "cells": cells.cells,
         "breaking_at_brackets": cells.breaking_at_brackets,
     }
+    environment.globals |= {"observed": observed, "observed_figure": observed_figure}
     return environment
 
 
@@ -88,7 +93,16 @@ def render(contents: Contents) -> str:
     )
 
 
-def write(contents: Contents, path: PathLike) -> None:
-    html = render(contents)
+def unprojected(checked: Checked) -> str | None:
+    """The report of a fit that cannot be projected for want of a user's classes, or else None."""
+    fit = checked.fit
+    for member in fit.members.values():
+        if needs := member.model.what_is_lacking("be projected", "part"):
+            values = {"fit": fit, "checked": checked, "needs": needs, "total": last_total(fit)}
+            return filled("unprojected.html.jinja", figures=figures, **values)
+    return None
+
+
+def write(html: str, path: PathLike) -> None:
     with atomic(path) as scratch:
         scratch.write_text(html, encoding="utf-8")

@@ -148,7 +148,7 @@ def limits(advice: Advice, checked: Checked, stock_words: str | None) -> list[Li
     if ignored := ignored_data(fit, stock_words):
         notes.append(Limit("warn", ignored, "assumptions", whole=True))
     if not any("hindcast" in each for each in by_model.values()):
-        thin = " There are too few surveys." if data_poor.too_thin(fit.stock) else ""
+        thin = " There are too few surveys." if data_poor.too_thin(fit) else ""
         text = f"The power to predict a survey from earlier data was not tested.{thin}"
         notes.append(Limit("warn", text, "diagnostics"))
     assumed: list[Limit] = []

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import ROOT, edit, refusal, replay
+from conftest import ROOT, edit, refusal, replay, unfitted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -190,13 +190,13 @@ def test_the_control_rule_in_each_zone(bundled, share, zone, basis):
 
 
 def test_data_rich_and_data_poor(dfo):
-    assert data_poor.data_status(dfo, 2017)[0]
-    assert data_poor.data_status(dfo, 2018) == (
+    assert data_poor.data_status(unfitted(dfo), 2017)[0]
+    assert data_poor.data_status(unfitted(dfo), 2018) == (
         False,
         "Data poor in 2018: the last survey was in 2012, over 5 years before.",
     )
-    assert "2 years of the last 15" in data_poor.data_status(dfo.until(1979), 1980)[1]
-    assert not data_poor.data_status(dfo.until(1979), 1980)[0]
+    assert "2 years of the last 15" in data_poor.data_status(unfitted(dfo.until(1979)), 1980)[1]
+    assert not data_poor.data_status(unfitted(dfo.until(1979)), 1980)[0]
 
 
 def test_a_data_poor_stock_is_advised_by_pbr(fit_2013):

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, refusal
+from conftest import ROOT, refusal, unfitted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -269,8 +269,10 @@ def counts(*years):
 
 def test_counts_are_surveys_in_the_test_of_data(few):
     stock = few.stock.with_tables({"surveys": few.stock.surveys.head(1)}, "")
-    assert not data_poor.data_status(stock, 1991)[0]
-    assert data_poor.data_status(stock.with_tables({"counts": counts(1985, 1989)}, ""), 1991)[0]
+    assert not data_poor.data_status(unfitted(stock), 1991)[0]
+    assert data_poor.data_status(
+        unfitted(stock.with_tables({"counts": counts(1985, 1989)}, "")), 1991
+    )[0]
 
 
 def test_a_stock_too_thin_to_estimate_gets_pbr_from_its_count(few):

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from conftest import prior_draw, replay
+from harpbayes.model.parts.age_samples import counts_by_age
 from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.advice.forecast import Forecast
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.parts.age_samples import counts_by_age
 from harpbayes.posterior import vital_rates
 from harpbayes.posterior.posterior import flat
 

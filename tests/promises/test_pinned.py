@@ -60,18 +60,18 @@ def test_a_shipped_model_has_the_density_that_it_had(name):
 
 
 @pytest.mark.parametrize(("name", "plans"), cases("projections"))
-def test_a_stored_fit_projects_as_it_did(name, plans):
+def test_a_stored_fit_projects_as_it_did(name, plans, last_climate_set_aside):
     for quantity, means in pinned.projection(stored(name), plans).items():
         assert means == pytest.approx(PINNED[name]["projections"][plans][quantity]), quantity
 
 
 @pytest.mark.parametrize(("name", "plans"), cases("advice"))
-def test_a_stored_fit_advises_as_it_did(name, plans):
+def test_a_stored_fit_advises_as_it_did(name, plans, last_climate_set_aside):
     assert pinned.advice(stored(name), plans) == pytest.approx(PINNED[name]["advice"][plans])
 
 
 @pytest.mark.parametrize("name", PINNED)
-def test_a_stored_fit_is_managed_with_perfect_knowledge_as_it_was(name):
+def test_a_stored_fit_is_managed_with_perfect_knowledge_as_it_was(name, last_climate_set_aside):
     means = pinned.evaluation(stored(name), FOLDER / "strategies" / "pinned.toml")
     for quantity, expected in PINNED[name]["evaluation"].items():
         assert means[quantity] == pytest.approx(expected), quantity

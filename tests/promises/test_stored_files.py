@@ -43,7 +43,7 @@ def test_a_fit_is_advised_from_and_saved_again_with_nothing_lost(run, tmp_path, 
 
 
 @pytest.mark.parametrize("case", stored("state-space.json"), ids=lambda c: str(c["assumptions"]))
-def test_a_state_space_fit_projects_as_it_did(case):
+def test_a_state_space_fit_projects_as_it_did(case, last_climate_set_aside):
     fit = hb.load_fit(RELEASED / "state-space.nc")
     assert fit.stock == hb.load_stock(RELEASED / "rich-stock")
     projected = fit.project(

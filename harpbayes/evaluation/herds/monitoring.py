@@ -1,5 +1,9 @@
-"""The data that a managed herd yields: its stock's tables, with rows for the simulated years."""
+"""The data that a managed herd yields: its stock's tables, with rows for the simulated years.
 
+Each observation draws its own rows, from the distribution that it has in the true herd's fit.
+"""
+
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,28 +11,24 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harpbayes.dynamics.herd import TINY
-from harpbayes.evaluation.herds.draws import Draws
-from harpbayes.evaluation.herds.timetable import RECENT_YEARS, Timetable, females_examined
+from harpbayes.evaluation.herds.timetable import Timetable, females_examined
 from harpbayes.evaluation.herds.truth import TrueHerds, Year
 from harpbayes.evaluation.strategies import Strategy, Trial
 from harpbayes.future.future import Future, other_landed
 from harpbayes.future.years import ProjectedYears
-from harpbayes.model.parts.age_samples import selectivity_shape
-from harpbayes.model.tables import wide
+from harpbayes.model.inputs import Inputs
+from harpbayes.model.observations.estimates import Estimate
+from harpbayes.model.observations.observation import Effort, Observation
+from harpbayes.model.setup import Setup
+from harpbayes.posterior.draws import PlainDraws
+from harpbayes.posterior.observed import herd_by_row
 from harpbayes.stock import Stock
 from harpbayes.stock.schema import TABLES
 
-# The tables that hold a series by year: the column that names each, its values, and its `kind`.
-_SERIES = {
-    "ice_anomalies": ("area", "anomaly", "ice"),
-    "climate": (None, "index", "climate"),
-    "covariates": ("name", "value", "covariates"),
-}
+# The tables of yearly series that harpbayes knows. A user's part may read more.
+_SERIES = ("ice_anomalies", "climate", "covariates")
 # A model that needs these cannot be refitted, as nothing simulates their later rows.
 NOT_SIMULATED = ("catch_at_age",)
-
-type Columns = dict[str, np.ndarray | float | str]
 
 
 @dataclass(frozen=True)
@@ -38,49 +38,76 @@ class Records:
     # By each hunt outside the quota, the pups and older seals that it sets out to land.
     landed: Mapping[str, np.ndarray]
     ice_survival: np.ndarray
-    # By table, and by the name of each series in it.
-    series: Mapping[str, Mapping[str, np.ndarray]]
+    # By table of series: the past year whose values each year repeats, and what is added to them.
+    like: Mapping[str, np.ndarray]
+    shifts: Mapping[str, float]
 
     @classmethod
     def of(cls, years: ProjectedYears, future: Future) -> "Records":
-        stock, ice = years.stock, future.ice_survival
-        if years.assumptions.ice_survival is None and years.terms().ice_survival is not None:
+        stock, ice, terms = years.stock, future.ice_survival, years.terms()
+        if years.assumptions.ice_survival is None and terms.ice_survival is not None:
             # The true loss is the model's. The ice table has what observers made of such a year.
             table = stock.ice_survival.reindex(years.fit.years, fill_value=1.0)
             ice = table.to_numpy()[years.rows("ice")[0]]
-        series = {}
-        for name, (by, column, kind) in _SERIES.items():
-            if len(table := stock.table(name)):
-                columns = wide(table) if by else table.set_index("year")[[column]]
-                # A gap counts as 0 in an anomaly, and as the mean of a covariate.
-                usual = columns.mean() if name == "covariates" else pd.Series(0.0, columns.columns)
-                series[name] = {
-                    str(label): years.series(name, values - usual[label], kind) + usual[label]
-                    for label, values in columns.items()
-                }
-        return cls({hunt.source: other_landed(hunt, years) for hunt in future.others}, ice, series)
+        observed = {each.table for each in years.fit.model.observations}
+        series = [n for n in (*_SERIES, *(stock.settings.own_tables or ())) if n not in observed]
+        return cls(
+            {hunt.source: other_landed(hunt, years) for hunt in future.others},
+            ice,
+            {name: years.like(name, 0)[0] for name in series},
+            {name: years.shift(name) for name in series},
+        )
 
     def take(self, replicates: np.ndarray) -> "Records":
         def some(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
             return {name: each[..., replicates] for name, each in arrays.items()}
 
-        series = {name: some(each) for name, each in self.series.items()}
-        return Records(some(self.landed), self.ice_survival[:, replicates], series)
+        ice = self.ice_survival[:, replicates]
+        return Records(some(self.landed), ice, some(self.like), self.shifts)
+
+    def series(self, stock: Stock, name: str, i: int, years: np.ndarray) -> pd.DataFrame:
+        """A table's rows for these years in replicate `i`. Those that the stock has are kept."""
+        table = stock.table(name, every_year=True)
+        like = pd.DataFrame({"year": years, "like": self.like[name][: len(years), i]})
+        drawn = like.merge(table.rename(columns={"year": "like"})).drop(columns="like")
+        if self.shifts[name]:
+            drawn[table.columns[-1]] += self.shifts[name]
+        keys = TABLES[name].kept[: TABLES[name].keys] if name in TABLES else ["year"]
+        return pd.concat([table[table["year"].isin(years)], drawn]).drop_duplicates(list(keys))
+
+
+def further_cv(draws: PlainDraws) -> np.ndarray:
+    """By draw: the CV that the model's first kind of survey has beyond any stated one."""
+    observation, rows = next(pair for pair in draws.inputs.observed.items() if pair[0].is_survey)
+    if not isinstance(observation, Estimate):
+        return np.zeros(len(draws.values("population")))
+    exact = rows.head(1).assign(se=0.0, cv=0.0)
+    family = observation.distribution(np.ones((1, 1)), herd_by_row(draws, exact))
+    return np.broadcast_to(family.sd, (1, len(draws.values("population"))))[0]
+
+
+def to_simulate(truth: Inputs, manager: Inputs) -> list[Observation]:
+    """The true herd's observations, and the samples that only the manager's model takes."""
+    own = {each.name: each for each in truth.observed}
+    samples = [each for each in manager.spec.observations if each.takes_any_herd]
+    return [*own.values(), *(each for each in samples if each.name not in own)]
 
 
 @dataclass(frozen=True)
 class Monitor:
-    """The observer. Of the tables that only some models use, it makes those that are `wanted`."""
+    """The observer."""
 
     herds: TrueHerds
-    draws: Draws
+    draws: PlainDraws
     records: Records
     trial: Trial
     strategy: Strategy
     timetable: Timetable
-    wanted: Sequence[str]
+    # The manager's model, on the real data.
+    manager: Inputs
     # The seed of each replicate's samples.
     seeds: Sequence[Sequence[int]]
+
     lag: int = 1
 
     def report(
@@ -96,24 +123,41 @@ class Monitor:
         ]
 
     @cached_property
-    def _real(self) -> dict[str, pd.DataFrame]:
-        """The stock's tables to its last year, with the hunts as the plans have them after it."""
+    def _real(self) -> Stock:
+        """The stock to its last year, with the hunts as the plans have them after it."""
         stock, future = self.draws.stock, self.herds.future
         last, hunts = stock.years[-1], [future.quota, *future.others]
-        tables = {name: stock.table(name) for name in TABLES} | stock.tables
-        tables = {name: t[t["year"] <= last] if "year" in t else t for name, t in tables.items()}
-        tables |= {name: tables[name].iloc[:0] for name in NOT_SIMULATED}
-        stated = tables["reporting"][tables["reporting"]["from_year"] <= last]
-        shares = [(h.source, last + 1, *h.reported) for h in hunts]
-        unstated = {h.source for h in hunts} - set(stated["source"])
-        shares += [(source, stock.years[0], 1.0, 1.0) for source in unstated]
-        columns = zip(TABLES["reporting"].kept, zip(*shares, strict=True), strict=True)
-        tables["reporting"] = _joined("reporting", stated, [{c: np.array(v) for c, v in columns}])
+        # A spring that was fitted keeps its real rows, on which the true herds already rest.
+        ends = {each.table: rows["year"].max() for each, rows in self.draws.inputs.observed.items()}
+        tables = {
+            name: table[table["year"] <= max(last, ends.get(name, last))]
+            for name, table in stock.tables.items()
+            if "year" in table
+        }
+        tables |= {name: stock.table(name).iloc[:0] for name in NOT_SIMULATED}
+        reporting = stock.table("reporting").query("from_year <= @last")
+        shares = [
+            (h.source, stock.years[0], 1.0, 1.0)
+            for h in hunts
+            if h.source not in set(reporting["source"])
+        ]
+        shares += [(h.source, *row) for h in hunts for row in ((last + 1, *h.reported), *h.changes)]
+        new = pd.DataFrame(shares, columns=reporting.columns)
+        tables["reporting"] = _joined(
+            "reporting", reporting, [new.drop_duplicates(["source", "from_year"], keep="last")]
+        )
         tables["removals"] = _joined("removals", tables["removals"], [
-            {"year": stock.years, "source": h.source, "pups": 0.0, "older": 0.0}
+            pd.DataFrame({"year": stock.years, "source": h.source, "pups": 0.0, "older": 0.0})
             for h in hunts if h.source not in stock.sources
         ])  # fmt: skip
-        return tables
+        # Unless it is stated, the quota would pass to whichever hunt had come to be the largest.
+        settings = stock.settings.replace(quota_source=stock.quota_source)
+        return replace(stock, settings=settings).with_tables(tables, "as simulated")
+
+    def _longer(self, stock: Stock, rows: Mapping[str, list[pd.DataFrame]]) -> Stock:
+        real = self._real
+        tables = {n: _joined(n, real.table(n, every_year=True), new) for n, new in rows.items()}
+        return stock.with_tables(tables, "as simulated")
 
     def _stock(self, i: int, history: Year) -> Stock:
         """`history` is that of replicate `i`, with the year as its first axis."""
@@ -123,115 +167,79 @@ class Monitor:
             name: each[:count, :, i] * history.filled for name, each in records.landed.items()
         }
         landed[self.herds.future.quota.source] = history.landed
-        landed = {name: each.T.round() for name, each in landed.items()}
-        rows: dict[str, list[Columns]] = {
+        rows = {
             "removals": [
-                {"year": years, "source": name, "pups": each[0], "older": each[1]}
+                pd.DataFrame(each.round(), columns=["pups", "older"]).assign(
+                    year=years, source=name
+                )
                 for name, each in landed.items()
             ],
-            "ice": [{"year": years, "survival": records.ice_survival[:count, i]}],
-            "pregnancy": [self._pregnancy(i, years, history.rates)],
-            **self._surveys(i, years, history.numbers),
+            "ice": [pd.DataFrame({"year": years, "survival": records.ice_survival[:count, i]})],
         }
-        for name, series in records.series.items():
-            by, column, _ = _SERIES[name]
-            rows[name] = [
-                {"year": years, column: each[:count, i]} | ({by: label} if by else {})
-                for label, each in series.items()
-                if name in self.wanted
-            ]
-        if "age_samples" in self.wanted:
-            rows["age_samples"] = [self._ages(i, years, history.numbers)]
-        tables = {name: _joined(name, self._real[name], new) for name, new in rows.items()}
-        stock = self.draws.stock
-        # Unless it is stated, the quota would pass to whichever hunt had come to be the largest.
-        stock = replace(stock, settings=stock.settings.replace(quota_source=stock.quota_source))
-        return stock.with_tables(self._real | tables, "as simulated")
+        for name in records.like.keys() & self.manager.tables_needed:
+            rows[name] = [records.series(self.draws.stock, name, i, years)]
+        hunted = self._longer(self._real, rows)
 
-    def _true(self, name: str, i: int, otherwise: float) -> float:
-        """A parameter of replicate `i`, if its model has it."""
-        return self.draws.values(name)[i] if name in self.draws.model.needed else otherwise
-
-    def _surveys(self, i: int, years: np.ndarray, numbers: np.ndarray) -> dict[str, list[Columns]]:
-        """A pup survey, a count or both, as the true herds' own fit had them."""
-        inputs, cv = self.draws.inputs, self.strategy.survey_cv
-        flown = np.flatnonzero(self.timetable.surveyed[: len(years)])
-        error = np.array(
-            [self.herds.survey_error(t + 1, cv, self.trial)[i] for t in flown.tolist()]
+        setup, truth = Setup(hunted, self.draws.model), PlainDraws.of(self.draws, np.array([i]))
+        effort = Effort(
+            years,
+            years[self.timetable.surveyed[:count]],
+            self.strategy.survey_cv,
+            self._examined,
+            self.strategy.age_samples,
         )
-        seen = {}
-        if len(inputs.surveys):
-            seen["surveys", "pups"] = numbers[flown, 0]
-        if len(inputs.counts):
-            seen["counts", "count"] = numbers[flown].sum(axis=1) * self._true("seen_share", i, 1.0)
-        found = {key: np.maximum(np.round(true * error), 1) for key, true in seen.items()}
-        return {
-            name: [{"year": years[flown], column: each, "se": np.round(cv * each, 3)}]
-            for (name, column), each in found.items()
+        course = {
+            "numbers": history.numbers,
+            "pups": history.numbers[:, 0],
+            "population": history.numbers.sum(axis=1),
+            "pregnancy": history.rates,
+            # As recorded: a kill that a trial hides is hidden from the catches too.
+            "kill": (setup.landed / setup.reported).sum(axis=1)[-count:],
         }
+        observed = {
+            each.table: self._observed(each, setup, effort, truth, course, self.seeds[i])
+            for each in to_simulate(self.draws.inputs, self.manager)
+        }
+        return self._longer(hunted, observed)
 
     @cached_property
     def _examined(self) -> pd.Series:
-        examined = females_examined(self.draws.inputs, self.strategy)
-        return examined[examined > 0]
+        return females_examined(self.draws.inputs, self.strategy)
 
-    def _pregnancy(self, i: int, years: np.ndarray, rates: np.ndarray) -> Columns:
-        ages, examined = self._examined.index.to_numpy(), self._examined.to_numpy()
-        classes = ages - self.draws.inputs.classes[0]
-        true = rates[:, classes.clip(0, rates.shape[1] - 1)].clip(0, 1) * (classes >= 0)
-        # A stream for each year, so that a past year's sample is the same at every assessment.
-        pregnant = [
-            np.random.default_rng([*self.seeds[i], year, 0]).binomial(examined, rate)
-            for year, rate in zip(years, true, strict=True)
+    def _observed(
+        self,
+        observation: Observation,
+        setup: Setup,
+        effort: Effort,
+        truth: PlainDraws,
+        course: Mapping[str, np.ndarray],
+        seed: Sequence[int],
+    ) -> list[pd.DataFrame]:
+        """An observation's rows for the simulated years."""
+        real = self._real.table(observation.table, every_year=True)["year"]
+        rows = observation.planned(setup, effort)
+        rows = rows[~rows["year"].isin(real)].reset_index(drop=True)
+        if rows.empty:
+            return []
+        arrays = {name: each[..., None] for name, each in course.items()}
+        herd = herd_by_row(truth, rows, arrays, effort.years[0])
+        expected = observation.expected(herd)
+        if observation.is_survey:
+            begun = [self.trial.has_begun(year - effort.years[0]) for year in rows["year"]]
+            expected = expected * np.where(begun, self.trial.survey_bias, 1.0)[:, None]
+        family = observation.distribution(expected, herd).spread((len(rows), 1))
+        # A stream for each year, so that a past year's data are the same at every assessment.
+        stream = zlib.crc32(observation.name.encode())
+        drawn = [
+            family[at].draw(np.random.default_rng([*seed, year, stream]))
+            for year, at in rows.groupby("year").indices.items()
         ]
-        return {
-            "year": np.repeat(years, len(ages)),
-            "age": np.tile(ages, len(years)),
-            "examined": np.tile(examined, len(years)) * 1.0,
-            "pregnant": np.ravel(pregnant) * 1.0,
-            "rate": np.nan,
-        }
-
-    def _ages(self, i: int, years: np.ndarray, numbers: np.ndarray) -> Columns:
-        table, structure = self._real["age_samples"], self.draws.model.structure
-        ages = np.arange(1, max(table["age"].max(), numbers.shape[1] - 1) + 1)
-        size = self.strategy.age_samples
-        if size == "recent":
-            recent = table[(table["year"] > years[0] - 1 - RECENT_YEARS) & (table["age"] > 0)]
-            size = round(recent["count"].sum() / RECENT_YEARS)
-        available = _unfolded(numbers[:, 1:], len(ages), self.draws.values("mortality")[i, -1])
-        if "selectivity_late" in self.draws.model.needed:
-            youngest = np.maximum(ages, structure.age_samples_from)
-            shape = selectivity_shape(youngest, structure)
-            available = available * np.exp(self._true("selectivity_late", i, 0.0) * shape)
-        precision, counts = self._true("age_precision", i, np.inf), []
-        for year, seals in zip(years, available + TINY, strict=True):
-            rng, shares = np.random.default_rng([*self.seeds[i], year, 1]), seals / seals.sum()
-            if np.isfinite(precision):
-                shares = rng.dirichlet(shares * precision + TINY)
-            counts.append(rng.multinomial(size, shares))
-        return {
-            "year": np.repeat(years, len(ages)),
-            "age": np.tile(ages, len(years)),
-            "count": np.ravel(counts) * 1.0,
-        }
+        table = observation.as_table(setup, rows, np.concatenate(drawn)[..., 0], expected[..., 0])
+        return [table[table["year"] >= effort.years[0]]]
 
 
-def _unfolded(older: np.ndarray, ages: int, mortality: float) -> np.ndarray:
-    """[year, age], with the plus group spread over further ages as its mortality implies."""
-    left = np.exp(-mortality * np.arange(ages - older.shape[1] + 1))
-    return np.hstack([older[:, :-1], older[:, -1:] * -np.diff(left, append=0)])
-
-
-def _joined(name: str, real: pd.DataFrame, new: Sequence[Columns]) -> pd.DataFrame:
+def _joined(name: str, real: pd.DataFrame, new: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """A table with further rows, in a stock's order."""
-    if not new:
-        return real
-    kept = list(TABLES[name].kept)
-    sizes = [max(np.size(c) for c in part.values() if np.ndim(c)) for part in new]
-    added = {
-        c: np.concatenate([np.broadcast_to(p[c], n) for p, n in zip(new, sizes, strict=True)])
-        for c in kept
-    }
-    table = pd.concat([real, pd.DataFrame(added).astype(real.dtypes)])
-    return table.sort_values(kept[: TABLES[name].keys], ignore_index=True)
+    table = pd.concat([real, *(each[real.columns].astype(real.dtypes) for each in new)])
+    keys = list(TABLES[name].kept[: TABLES[name].keys]) if name in TABLES else "year"
+    return table.sort_values(keys, kind="stable", ignore_index=True)

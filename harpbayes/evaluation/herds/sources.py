@@ -14,12 +14,12 @@ from harpbayes.assessment import load_fit
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
 from harpbayes.base.files import PathLike
-from harpbayes.evaluation.herds.draws import Draws
-from harpbayes.evaluation.herds.monitoring import Records
+from harpbayes.evaluation.herds.monitoring import Records, further_cv
 from harpbayes.evaluation.herds.truth import Levels, TrueHerds
 from harpbayes.future.future import draw_future
 from harpbayes.future.years import ProjectedYears
 from harpbayes.plans.plans import Plans
+from harpbayes.posterior.draws import PlainDraws
 from harpbayes.posterior.posterior import Posterior
 
 type FitLike = Posterior | PathLike
@@ -39,30 +39,40 @@ class Source:
     seed: int
 
     @cached_property
-    def draws(self) -> Draws:
-        return Draws.of(self.fit, self.rows)
+    def draws(self) -> PlainDraws:
+        return PlainDraws.of(self.fit, self.rows)
 
     @property
     def _own_seed(self) -> int:
         # The first source's future is that of `project`, and the others' are independent of it.
         return (self.seed + self.first) % (limits.SEED + 1)
 
+    def _herds(self, *, one_series: bool) -> TrueHerds:
+        draws, plans, seed = self.draws, self.plans.assumptions, self._own_seed
+        future = draw_future(draws, plans, self.years, seed, one_series=one_series)
+        last_total = draws.values("population")[:, ~draws.inputs.is_spring][:, -1]
+        return TrueHerds.of(future, last_total, seed, further_cv(draws))
+
     @cached_property
     def herds(self) -> TrueHerds:
-        future = draw_future(self.draws, self.plans.assumptions, self.years, self._own_seed)
-        last_total, model = self.draws.values("population")[:, -1], self.draws.model
-        further_cv = self.draws.values("survey_cv") if "survey_cv" in model.needed else 0.0
-        return TrueHerds.of(future, last_total, self._own_seed, further_cv)
+        return self._herds(one_series=False)
+
+    @cached_property
+    def recorded_herds(self) -> TrueHerds:
+        """The same herds for a manager who refits, and so records each covariate as one series."""
+        return self._herds(one_series=True)
 
     @cached_property
     def records(self) -> Records:
-        # Each input has a random stream of its own, so these are the very years of `herds`.
-        same = ProjectedYears(self.draws, self.plans.assumptions, self.years, self._own_seed, None)
-        return Records.of(same, self.herds.future)
+        # Each input has a random stream of its own, so these are the very years of the herds.
+        same = ProjectedYears(
+            self.draws, self.plans.assumptions, self.years, self._own_seed, one_series=True
+        )
+        return Records.of(same, self.recorded_herds.future)
 
     def forecast(self, plans: Plans) -> Forecast:
         """The whole fit under some plans, with each draw held to its own reference abundance."""
-        return Forecast(self.fit, plans.changed(one_reference=False), self.seed)
+        return Forecast.of(self.fit, plans.changed(one_reference=False), self.seed)
 
     def levels(self, plans: Plans) -> Levels:
         reference = self.forecast(plans).reference
@@ -72,7 +82,7 @@ class Source:
     @cached_property
     def key(self) -> str:
         """Settles the true herds, so that a run is resumed only with the same ones."""
-        stated = [self.fit.stock.to_dict(), self.fit.model.to_dict(), self.plans.to_dict()]
+        stated = [self.fit.stock.to_dict(), self.fit.model.packed(), self.plans.to_dict()]
         digest = hashlib.sha256(json.dumps([*stated, self.first, self.years, self.seed]).encode())
         for array in (self.fit.values("population"), self.rows):
             digest.update(np.ascontiguousarray(array))
@@ -97,7 +107,7 @@ def named_fits(fits: FitsLike) -> dict[str, Posterior]:
             found[f"{fit.name} ({len(found) + 1})" if fit.name in found else fit.name] = fit
     if not found:
         raise InputError("There is no fit to take the true herds from. Give one or more.")
-    ends = {name: int(fit.years[-1]) for name, fit in found.items()}
+    ends = {name: int(fit.stock.years[-1]) for name, fit in found.items()}
     if len(set(ends.values())) > 1:
         listed = ", ".join(f"{name} in {year}" for name, year in ends.items())
         raise InputError(f"The fits end in different years: {listed}. Evaluate them apart.")

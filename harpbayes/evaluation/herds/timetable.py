@@ -9,9 +9,9 @@ from harpbayes.advice import data_poor
 from harpbayes.base.errors import InputError
 from harpbayes.evaluation.strategies import Strategy
 from harpbayes.model.inputs import Inputs
+from harpbayes.model.setup import RECENT_YEARS
+from harpbayes.posterior.draws import Draws
 from harpbayes.presentation import display
-
-RECENT_YEARS = 10
 
 
 class Timetable(NamedTuple):
@@ -31,7 +31,7 @@ def females_examined(inputs: Inputs, strategy: Strategy) -> pd.Series:
     table, given = inputs.stock.table("pregnancy"), strategy.pregnancy_samples
     ages = np.unique(table["age"][table["age"] > 0]) if len(table) else inputs.classes
     if given == "recent":
-        recent = table[table["year"] > inputs.years[-1] - RECENT_YEARS]
+        recent = table[table["year"] > inputs.stock.years[-1] - RECENT_YEARS]
         means = recent.groupby("age")["examined"].sum() / min(RECENT_YEARS, len(inputs.years))
         return means.reindex(ages, fill_value=0).round().astype(int)
     if isinstance(given, tuple) and (len(given) != len(ages) or "recent" in given):
@@ -42,10 +42,10 @@ def females_examined(inputs: Inputs, strategy: Strategy) -> pd.Series:
     return pd.Series(given, ages)
 
 
-def timetable(inputs: Inputs, strategy: Strategy, count: int) -> Timetable:
+def timetable(fit: Draws, strategy: Strategy, count: int) -> Timetable:
     """Surveys keep step with the stock's last real one. One that is overdue is flown at once."""
-    stock, years = inputs.stock, inputs.years[-1] + 1 + np.arange(count)
-    surveys, samples = data_poor.survey_years(stock), data_poor.sample_years(stock)
+    inputs, years = fit.inputs, fit.stock.years[-1] + 1 + np.arange(count)
+    surveys, samples = data_poor.survey_years(fit), data_poor.sample_years(fit)
     first = max(max(surveys) + strategy.survey_interval, years[0])
     surveyed = (years >= first) & ((years - first) % strategy.survey_interval == 0)
     sampled = np.full(count, females_examined(inputs, strategy).sum() > 0)

@@ -14,11 +14,11 @@ from harpbayes.advice.control import CRITICAL
 from harpbayes.advice.decision import belief
 from harpbayes.advice.forecast import Forecast
 from harpbayes.base.errors import InputError
-from harpbayes.evaluation.herds.draws import Draws
 from harpbayes.evaluation.managers.rules import Rule, Verdict
 from harpbayes.inference.options import Options
 from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.draws import PlainDraws
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.stock import Stock
 
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 # All replicates share the first assessment, so its Monte Carlo error would not average out.
 _FIRST_DRAWS = 1000
+# A survey whose estimate and SE come to no more than this has found no herd.
+_NO_HERD = 2
 # What a herd that no model can follow raises on the way.
 _FAILURES = (InputError, ArithmeticError, np.linalg.LinAlgError, RuntimeError)
 
@@ -41,7 +43,7 @@ def seed_of(*parts: int) -> int:
 def _first_fit(stock: str, model: str, seed: int) -> "tuple[Inputs, WarmDraws]":
     from harpbayes.inference.warm import refit
 
-    spec = ModelSpec.parse(json.loads(model), "the manager's model")
+    spec = ModelSpec.unpacked(json.loads(model))
     inputs = Inputs(Stock.from_dict(json.loads(stock)), spec)
     return inputs, refit(inputs, seed, _FIRST_DRAWS, None)
 
@@ -65,12 +67,12 @@ class Refitter:
         return Verdict(*map(np.concatenate, zip(*each, strict=True)))
 
     def _first(self, stock: Stock, year: int, last_tac: np.ndarray) -> Verdict:
-        texts = (json.dumps(each.to_dict()) for each in (stock, self.model))
+        texts = map(json.dumps, (stock.to_dict(), self.model.packed()))
         inputs, fitted = _first_fit(*texts, self.first_seed)
         self.starts = [fitted.start] * len(last_tac)
         if not fitted.mixed:
             return Verdict.fixed(np.nan, len(last_tac))
-        forecast = Forecast(Draws(inputs, fitted.found), self.rule.plans, self.first_seed)
+        forecast = Forecast(PlainDraws(inputs, fitted.found), self.rule.plans, self.first_seed)
         verdict = self.rule(belief(forecast), year, last_tac[:1])
         return Verdict(*(each.repeat(len(last_tac)) for each in verdict))
 
@@ -81,14 +83,15 @@ class Refitter:
         self.latest.pop(i, None)
         try:
             inputs = Inputs(stock, self.model)
-            if inputs.abundance["observed"][inputs.abundance["year"] == year - 1].max() <= 1:
+            last = inputs.surveyed.query("year == @year - 1")[["observed", "se"]]
+            if last.sum(axis=1).max() <= _NO_HERD:
                 # The survey found no herd. No model could be fitted to that, and none is needed.
                 none, critical = np.zeros(1), np.full(1, CRITICAL)
                 return Verdict(none, critical, none, none, np.ones(1, bool))
             fitted = refit(inputs, seed, self.rule.strategy.projected, self.starts[i])
             if not fitted.mixed:
                 return Verdict.fixed(np.nan, 1)
-            forecast = Forecast(Draws(inputs, fitted.found), self.rule.plans, seed)
+            forecast = Forecast(PlainDraws(inputs, fitted.found), self.rule.plans, seed)
             believed = belief(forecast)
         except _FAILURES:
             return Verdict.fixed(np.nan, 1)
@@ -116,7 +119,7 @@ def beside_full_fit(quick: Forecast) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
         full = sample(Posterior, quick.fit.inputs, options, with_prior=False)
     return {
-        "year": int(full.years[-1]) + 1,
+        "year": int(full.stock.years[-1]) + 1,
         **_numbers(quick, "quick"),
         **_numbers(Forecast(full, quick.plans, quick.seed), "full"),
         "full_converged": full.converged,

@@ -76,7 +76,7 @@ class Projector:
         spread = np.exp(np.outer(np.sqrt(np.log1p(data.cv**2)), scores / scores.std()))
         population = data.total[:, None] * spread
         belief = Belief(
-            self._future(data, spread),
+            self._future(data, spread, year),
             population,
             np.repeat(data.reference[:, None], draws, axis=1),
             n_min_of_draws(population),
@@ -85,9 +85,13 @@ class Projector:
         )
         return self.rule(belief, year, last_tac)
 
-    def _future(self, data: Estimate, spread: np.ndarray) -> Future:
+    def _future(self, data: Estimate, spread: np.ndarray, year: int) -> Future:
         """The years from the TAC's on. `spread` is [replicate, draw]."""
-        expected, draws = self.expected, spread.shape[1]
+        # What was already known of the first years, such as their ice, does not come round again.
+        passed = year - self.expected.years[0] - (data.landed is not None)
+        first, foreseen = min(passed, self.expected.foreseen), self.expected.foreseen
+        rows = slice(first, first + len(self.expected.years) - foreseen)
+        expected, draws = during(self.expected, rows, self.expected.herd.start), spread.shape[1]
         if data.numbers is None:
             scale = (data.total / np.maximum(self.last_total, 1))[:, None] * spread
             return during(expected, slice(-1), expected.herd.start * scale.ravel())

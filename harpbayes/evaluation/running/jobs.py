@@ -12,8 +12,7 @@ import numpy as np
 from harpbayes.advice import control, tables, tac
 from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
-from harpbayes.evaluation.herds.draws import Draws
-from harpbayes.evaluation.herds.monitoring import NOT_SIMULATED, Monitor, Records
+from harpbayes.evaluation.herds.monitoring import NOT_SIMULATED, Monitor, Records, to_simulate
 from harpbayes.evaluation.herds.sources import Source
 from harpbayes.evaluation.herds.timetable import Timetable, timetable
 from harpbayes.evaluation.herds.truth import Levels, TrueHerds
@@ -29,6 +28,7 @@ from harpbayes.model import ModelSpec
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.spec import model_for
 from harpbayes.plans.plans import Plans
+from harpbayes.posterior.draws import PlainDraws
 
 # The replicates of a job with refits, and the draws that a job without them projects at once.
 _REFITTED, _PROJECTED = 4, 4000
@@ -43,7 +43,7 @@ class Part(NamedTuple):
 
     numbers: range
     herds: TrueHerds
-    draws: Draws
+    draws: PlainDraws
     records: Records | None
 
 
@@ -68,7 +68,7 @@ class Setup:
             strategy = strategy.replace(catch=float(control.three_digits(recent)))
         model = model_for(fit.stock, strategy.model) if strategy.refits else None
         years, last_catch = (
-            timetable(fit.inputs, strategy, source.years),
+            timetable(fit, strategy, source.years),
             tables.recent_catch(fit.stock, 1),
         )
         found = cls(Rule(strategy, plans), years, model, source.seed, last_catch)
@@ -78,7 +78,7 @@ class Setup:
         check_parts(plans.assumptions, model or fit.model)
         future_hunts(fit.stock, plans.assumptions)
         if model is not None:
-            _check_refittable(Inputs(fit.stock, model), strategy)
+            _check_refittable(Inputs(fit.stock, model), fit.inputs, strategy)
             return found
         forecast = source.forecast(plans)
         return replace(found, recovery_years=int(forecast.recovery_years[0]), unit=forecast.unit)
@@ -89,12 +89,16 @@ class Setup:
 
     @property
     def key(self) -> list[Any]:
-        model = None if self.model is None else self.model.to_dict()
+        model = None if self.model is None else self.model.packed()
         return [self.strategy.to_dict(), self.rule.plans.to_dict(), model]
 
 
-def _check_refittable(inputs: Inputs, strategy: Strategy) -> None:
+def _check_refittable(inputs: Inputs, truth: Inputs, strategy: Strategy) -> None:
+    truth.spec.need_own_classes("give data to a manager who refits")
+    simulated = {each.name for each in to_simulate(truth, inputs)}
     lacking = [name for name in inputs.tables_needed if name in NOT_SIMULATED]
+    own = (each for each in inputs.spec.extensions if each.kind == "observation")
+    lacking += [f"{each.table} from the true herds" for each in own if each.name not in simulated]
     if lacking or inputs.spec.structure.pregnancy == "rates":
         raise InputError(
             f"Strategy '{strategy.name}': the {inputs.spec.name} model needs "
@@ -112,7 +116,11 @@ def _projector(part: Part, setup: Setup) -> Projector:
     plans, rows = setup.rule.plans, np.arange(len(part.numbers)).repeat(setup.strategy.projected)
     years = control.years_needed(plans.objective, setup.recovery_years) + 1
     seed = seed_of(setup.seed, _FUTURES, part.numbers[0])
-    expected = draw_future(Draws.of(part.draws, rows), plans.assumptions, years, seed)
+    draws = PlainDraws.of(part.draws, rows)
+    expected = draw_future(draws, plans.assumptions, years, seed)
+    if expected.foreseen:
+        expected = draw_future(draws, plans.assumptions, years + part.herds.future.foreseen, seed)
+        expected = replace(expected, foreseen=part.herds.future.foreseen)
     return Projector(setup.rule, expected, part.herds.last_total, setup.recovery_years, setup.unit)
 
 
@@ -124,10 +132,10 @@ def watchers(part: Part, setup: Setup, trial: Trial) -> tuple[loop.Observer, Any
     if setup.model is None or part.records is None:
         return Counter(part.herds, trial, strategy), _projector(part, setup)
     samples, refits = ([(setup.seed, use, n) for n in part.numbers] for use in (_SAMPLES, _REFITS))
-    wanted = Inputs(part.draws.stock, setup.model).tables_needed
+    manager = Inputs(part.draws.stock, setup.model)
     return (
         Monitor(
-            part.herds, part.draws, part.records, trial, strategy, setup.timetable, wanted, samples
+            part.herds, part.draws, part.records, trial, strategy, setup.timetable, manager, samples
         ),
         Refitter(setup.rule, setup.model, seed_of(setup.seed, _REFITS), refits),
     )
@@ -195,8 +203,9 @@ class Runner:
             numbers = range(source.first + start, source.first + start + len(some))
             if (key := (numbers, strategy.refits)) not in self._parts:
                 records = source.records.take(some) if strategy.refits else None
-                draws = Draws.of(source.draws, some)
-                self._parts[key] = Part(numbers, source.herds.take(some), draws, records)
+                draws = PlainDraws.of(source.draws, some)
+                herds = source.recorded_herds if strategy.refits else source.herds
+                self._parts[key] = Part(numbers, herds.take(some), draws, records)
             yield some, self._parts[key]
 
     def run(self, what: str, cases: Sequence[Case], verify: Sequence[int] = ()) -> list[Outcome]:

@@ -13,8 +13,8 @@ from harpbayes.model.coordinates.hazards import ByCohort, FirstHunt
 from harpbayes.model.coordinates.herd import ModelHerd
 from harpbayes.model.coordinates.loading import Loading
 from harpbayes.model.coordinates.protocol import Coordinate
+from harpbayes.model.cores.known_kill import SCALES
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.keys import SCALES
 
 
 def coordinates_of(inputs: Inputs, model: pm.Model) -> list[Coordinate]:

@@ -16,8 +16,6 @@ _MOST_PULL = 20
 _INFORMATION = 0.8
 # Roughly how well the data know a crowded herd's total in the year that it passed half of K.
 _EARLY_CV = 0.1
-# The variable that holds each kind of row of `Inputs.abundance`.
-_VARIABLES = {"survey": "surveyed", "count": "counted"}
 
 
 def _rise(change: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -50,7 +48,7 @@ class Target:
         nudged[mode.layout.slices[self.scale]] += _NUDGE
         both = mode.derived(np.stack([mode.values, nudged]), "posterior")["posterior"]
         numbers, sizes = both["numbers"], both[self.scale]
-        names = [_VARIABLES[kind] for kind in self.inputs.abundance["kind"].unique()]
+        names = [each.name for each in self.inputs.abundance["observation"].unique()]
         expected, sd = (np.hstack([mode.groups["arguments"][n, i] for n in names]) for i in (0, 1))
         precision = np.hstack([mode.settings[f"weight of {name}"] for name in names]) / sd**2
         by_age = np.where(self.counted[:, None], 1.0, self._births(mode["pregnancy"]))

@@ -17,10 +17,10 @@ from scipy import special
 
 from harpbayes.model import rough
 from harpbayes.model.coordinates.protocol import Coordinate, Mode, Path
+from harpbayes.model.cores.competing import PRIME_AGE
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.parts.ice import LEAST_LOG_HAZARD
 from harpbayes.model.spec import ModelSpec
-from harpbayes.model.vital import PRIME_AGE
 from harpbayes.tape import machine
 from harpbayes.tape.cells import Cells
 

@@ -1,6 +1,6 @@
 """Yearly series, such as a climate index or prey, that act on pregnancy or on pup deaths."""
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,12 @@ from pydantic import Field
 
 from harpbayes.base.settings import Settings, Whole, suggest
 from harpbayes.model.parameter import REAL, Parameter
-from harpbayes.model.parts.part import Part, Terms, Years
+from harpbayes.model.parts.part import Part
 from harpbayes.model.prior import Prior
+from harpbayes.model.setup import Setup, Spec
+from harpbayes.model.years import Terms, Years
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
-
-if TYPE_CHECKING:
-    from harpbayes.model.inputs import Inputs
-    from harpbayes.model.spec import ModelSpec
 
 
 class Covariate(Settings):
@@ -29,6 +27,10 @@ class Covariate(Settings):
     lag: Whole = Field(0, ge=-1, le=50)
     # Whether it is measured in SDs about its mean over the fitted years.
     standardise: pydantic.StrictBool = True
+    # What a year without a value takes. The climate index is an anomaly, whose usual value is 0.
+    gaps: Literal["mean", "zero"] = Field(
+        default_factory=lambda keys: "zero" if keys.get("name") == "climate" else "mean"
+    )
     slope: Prior = Field(
         default_factory=lambda: Prior.parse(
             {"prior": "normal", "mean": 0, "sd": 0.5, "source": "Weakly informative, either sign"},
@@ -56,16 +58,25 @@ class Covariate(Settings):
         )
         return f"effect of {when.get(self.lag, f'(lag {self.lag})')} {self.name} on {what}"
 
+    @property
+    def described(self) -> Parameter:
+        return Parameter(self.meaning, REAL, prior=self.slope)
+
     def values(self, stock: Stock) -> pd.Series:
         """By year. Rows outside the modelled years are kept, for the lag."""
-        table = stock.tables.get(self.table, stock.table(self.table))
+        table = stock.table(self.table, every_year=True)
         if self.table == "climate":
             return table.set_index("year")["index"]
         return table[table["name"] == self.name.casefold()].set_index("year")["value"]
 
-    def applied(self, inputs: "Inputs") -> pd.Series:
+    def applied(self, setup: Setup) -> pd.Series:
         """The values that the fitted years feel, with gaps where there are none."""
-        return self.values(inputs.stock).reindex(inputs.years - self.lag)
+        return self.values(setup.stock).reindex(setup.years - self.lag)
+
+    def gap(self, setup: Setup) -> float:
+        """The value, as it was measured, of a year that has none."""
+        usual = self.applied(setup).mean() if self.standardise or self.gaps == "mean" else 0.0
+        return float(np.nan_to_num(usual))
 
 
 class Covariates(Part):
@@ -73,64 +84,64 @@ class Covariates(Part):
 
     name = "covariates"
 
-    def listed(self, spec: "ModelSpec") -> tuple[Covariate, ...]:
+    def listed(self, spec: Spec) -> tuple[Covariate, ...]:
         return spec.covariates
 
-    def is_on(self, spec: "ModelSpec") -> bool:
+    def is_on(self, spec: Spec) -> bool:
         return bool(spec.covariates)
 
-    def needed(self, spec: "ModelSpec") -> list[str]:
+    def needed(self, spec: Spec) -> list[str]:
         return [each.parameter for each in self.listed(spec)]
 
-    def tables_used(self, spec: "ModelSpec") -> tuple[str, ...]:
+    def tables_used(self, spec: Spec) -> tuple[str, ...]:
         return tuple(each.table for each in self.listed(spec))
 
-    def future_keys(self, spec: "ModelSpec") -> tuple[str, ...]:
+    def future_keys(self, spec: Spec) -> tuple[str, ...]:
         return ("climate_shift",) if "climate" in self.tables_used(spec) else ()
 
-    def check(self, inputs: "Inputs") -> None:
-        for each in self.listed(inputs.spec):
-            if each.values(inputs.stock).empty:
-                names = inputs.stock.table("covariates")["name"].unique()
-                raise inputs.refusal(
+    def check(self, setup: Setup) -> None:
+        for each in self.listed(setup.spec):
+            if each.values(setup.stock).empty:
+                names = setup.stock.table("covariates")["name"].unique()
+                raise setup.refusal(
                     f"needs '{each.name}' in the covariates table. {suggest(each.name, names)}"
                 )
-            if each.standardise and not each.applied(inputs).std() > 0:
-                raise inputs.refusal(
+            if each.standardise and not each.applied(setup).std() > 0:
+                raise setup.refusal(
                     f"needs '{each.name}' to vary over the modelled years. Add rows, or drop it."
                 )
 
-    def measured(self, inputs: "Inputs") -> np.ndarray:
-        return np.all([each.applied(inputs).notna() for each in self.listed(inputs.spec)], axis=0)
+    def measured(self, setup: Setup) -> np.ndarray:
+        return np.all([each.applied(setup).notna() for each in self.listed(setup.spec)], axis=0)
 
-    def assumptions(self, inputs: "Inputs") -> list[str]:
-        found = []
-        for each in self.listed(inputs.spec):
-            values = each.applied(inputs)
+    def assumptions(self, setup: Setup) -> list[str]:
+        said = []
+        for each in self.listed(setup.spec):
+            values = each.applied(setup)
             if each.standardise:
-                found.append(
+                said.append(
                     f"{each.name} is measured in SDs ({display.number(values.std())}) about its "
                     f"mean ({display.number(values.mean())})."
                 )
             if values.hasnans:
-                found.append(
+                filled = "its mean" if each.standardise or each.gaps == "mean" else "0"
+                said.append(
                     f"{each.name} is missing for {display.years(values.index[values.isna()])}, and "
-                    f"taken as {'its mean' if each.standardise else '0'}."
+                    f"taken as {filled}."
                 )
-        return found
+        return said
 
     def yearly(self, terms: Terms, years: Years) -> None:
-        for each in self.listed(years.inputs.spec):
-            values, fitted = each.values(years.stock), each.applied(years.inputs)
+        for each in self.listed(years.setup.spec):
+            values, gap = each.values(years.stock), each.gap(years.setup)
             if each.standardise:
-                values = (values - fitted.mean()) / fitted.std()
-            kind = "climate" if each.name == "climate" else "covariates"
-            series = years.series(f"{each.parameter}_series", values, kind, each.lag)
+                values, gap = (values - gap) / each.applied(years.setup).std(), 0.0
+            series = years.series(f"{each.parameter}_series", values, each.table, each.lag, gap)
             change = years.parameter(each.parameter) * series
             if each.on == "pups":
                 terms.add_to_pups(change)
             else:
-                terms.pregnancy_change = terms.pregnancy_change + change
+                terms.add_to_pregnancy(change)
 
 
 _CLIMATE = (
@@ -142,12 +153,12 @@ _CLIMATE = (
 class Climate(Covariates):
     """The climate index as two covariates, whose slopes are given under [parameters]."""
 
-    name = "climate"
+    name = switch = "climate"
     parameters: ClassVar = {each.parameter: Parameter(each.meaning, REAL) for each in _CLIMATE}
     tables = ("climate",)
 
-    def listed(self, spec: "ModelSpec") -> tuple[Covariate, ...]:
+    def listed(self, spec: Spec) -> tuple[Covariate, ...]:
         return _CLIMATE if spec.samples_pregnancy else _CLIMATE[1:]
 
-    def is_on(self, spec: "ModelSpec") -> bool:
+    def is_on(self, spec: Spec) -> bool:
         return spec.parts.climate

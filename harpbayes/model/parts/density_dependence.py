@@ -3,18 +3,18 @@
 from typing import ClassVar
 
 from harpbayes.model.parameter import Parameter
-from harpbayes.model.parts.part import Part, Terms, Years
+from harpbayes.model.parts.part import Part
+from harpbayes.model.years import Terms, Years
 
 
 class DensityDependence(Part):
     """D multiplies first-year survival and, where it is estimated, mature pregnancy."""
 
-    name = "density_dependence"
+    name = switch = "density_dependence"
     parameters: ClassVar = {
         "K": Parameter("carrying capacity, in seals", main=True),
         "theta": Parameter("how late density dependence sets in", main=True),
     }
-    competing = False
 
     def yearly(self, terms: Terms, years: Years) -> None:
         terms.inverse_K, terms.theta = 1 / years.parameter("K"), years.parameter("theta")

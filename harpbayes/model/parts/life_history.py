@@ -1,16 +1,14 @@
 """Survival and the sex ratio in a biologist's terms, in place of M and gamma."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from harpbayes.model.parameter import UNIT, Parameter
-from harpbayes.model.parts.part import Part, Terms, Years
-
-if TYPE_CHECKING:
-    from harpbayes.model.fitted import FittedYears
+from harpbayes.model.parts.part import Part
+from harpbayes.model.years import Terms, Years
 
 
 class LifeHistory(Part):
-    name = "life_history"
+    name = switch = "life_history"
     parameters: ClassVar = {
         "adult_survival": Parameter("share of seals aged 1+ that survive a year", UNIT, main=True),
         "first_year_survival": Parameter(
@@ -20,11 +18,8 @@ class LifeHistory(Part):
     }
     replaces = ("M", "gamma")
     excludes = ("pup_mortality",)
-    competing = False
-
-    def fit(self, terms: Terms, years: "FittedYears") -> None:
-        years.record("M", -years.xp.log(years.parameter("adult_survival")))
 
     def yearly(self, terms: Terms, years: Years) -> None:
+        terms.mortality = -years.xp.log(years.parameter("adult_survival"))
         terms.pup_mortality = -years.xp.log(years.parameter("first_year_survival"))
         terms.pups_per_pregnancy = years.parameter("female_share")

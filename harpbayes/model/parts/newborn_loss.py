@@ -3,13 +3,14 @@
 from typing import ClassVar
 
 from harpbayes.model.parameter import UNIT, Parameter
-from harpbayes.model.parts.part import Part, Terms, Years
+from harpbayes.model.parts.part import Part
+from harpbayes.model.years import Terms, Years
 
 
 class NewbornLoss(Part):
     """The model's pups, like the surveys', are then those that are left."""
 
-    name = "newborn_loss"
+    name = switch = "newborn_loss"
     parameters: ClassVar = {
         "newborn_loss": Parameter(
             "share of newborns lost before the survey", UNIT, may_be_zero=True

@@ -3,16 +3,16 @@
 from typing import ClassVar
 
 from harpbayes.model.parameter import Parameter
-from harpbayes.model.parts.part import Part, Terms, Years
+from harpbayes.model.parts.part import Part
+from harpbayes.model.years import Terms, Years
 
 
 class PupMortality(Part):
-    name = "pup_mortality"
+    name = switch = "pup_mortality"
     parameters: ClassVar = {
         "M0": Parameter("first-year natural mortality", may_be_zero=True, main=True)
     }
     replaces = ("gamma",)
-    competing = False
 
     def yearly(self, terms: Terms, years: Years) -> None:
         terms.pup_mortality = years.parameter("M0")

@@ -1,25 +1,23 @@
 """Error in the starting numbers at age."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from harpbayes.model.parameter import REAL, Parameter
-from harpbayes.model.parts.part import Part, Terms
-
-if TYPE_CHECKING:
-    from harpbayes.model.fitted import FittedYears
+from harpbayes.model.parts.part import Part
+from harpbayes.model.years import Terms, Years
 
 
 class UncertainStart(Part):
     """Each age is multiplied by exp(error[a] + start_tilt * (a / oldest - 1/2))."""
 
-    name = "uncertain_start"
+    name = switch = "uncertain_start"
     parameters: ClassVar = {
         "start_sd": Parameter("SD of the log error in each starting age"),
         "start_tilt": Parameter("log error in the oldest starting age against the youngest", REAL),
     }
 
-    def fit(self, terms: Terms, years: "FittedYears") -> None:
-        ages = years.inputs.ages
+    def yearly(self, terms: Terms, years: Years) -> None:
+        ages = years.setup.ages
         error = years.lasting_error("start_error", years.parameter("start_sd"), {"age": list(ages)})
-        tilt = years.parameter("start_tilt") * (ages / ages[-1] - 0.5)
+        tilt = years.parameter("start_tilt") * years.data(ages / ages[-1] - 0.5)
         terms.start_by_age = years.xp.exp(error + tilt)

@@ -240,7 +240,8 @@ def unused_years(tables: Mapping[str, Rows], span: range, log: Log) -> None:
     """Warn of every row that neither a fit nor a projection uses."""
     surveyed_after = any(row["year"] == span.stop for n in ESTIMATES for row in tables.get(n, ()))
     for name, rows in tables.items():
-        if name in ("removals", "reporting", "initial", "covariates"):
+        # Only a model knows which rows of a user's own table it uses, and it names the rest.
+        if name in ("removals", "reporting", "initial", "covariates") or name not in TABLES:
             continue
         first, last, but = float(span[0]), float(span[-1]), ""
         if name in SCHEDULES:
