@@ -10,8 +10,10 @@ from harpbayes.base.errors import DataWarning
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# For each letter met so far that the usual font lacks, the family of a font that has it, if any.
+_fallbacks: dict[str, str | None] = {}
 
-@functools.cache
+
 def _font_for(letter: str) -> str | None:
     """The family of an installed font that has a letter, a plain one if there is a choice."""
     from matplotlib import font_manager
@@ -28,49 +30,42 @@ def _font_for(letter: str) -> str | None:
     return None
 
 
-def _fallbacks(text: str) -> dict[str, str | None]:
-    """For each letter that the usual font lacks, an installed font that has it."""
+def drawable(text: str) -> str:
+    """Find fonts for a text's letters. Any letter that no font has is replaced by its number."""
     if text.isascii():
-        return {}
+        return text
     from matplotlib import font_manager, rcParams
 
-    usual = [
-        font_manager.findfont(font_manager.FontProperties(family=[f]))
-        for f in rcParams["font.family"]
-    ]
-    return {
+    families = (font_manager.FontProperties(family=[each]) for each in rcParams["font.family"])
+    usual = [font_manager.get_font(font_manager.findfont(each)) for each in families]
+    new = {
         letter: _font_for(letter)
-        for letter in text
-        if letter.isprintable()
-        and not any(font_manager.get_font(path).get_char_index(ord(letter)) for path in usual)
+        for letter in dict.fromkeys(filter(str.isprintable, text))
+        if letter not in _fallbacks and not any(font.get_char_index(ord(letter)) for font in usual)
     }
-
-
-def drawable(text: str) -> str:
-    """The text, with its code in place of any letter that no installed font has."""
-    lacking = "".join(letter for letter, font in _fallbacks(text).items() if font is None)
-    if lacking:
-        _warn(lacking)
-    return text.translate({ord(letter): f"[U+{ord(letter):04X}]" for letter in lacking})
-
-
-@functools.cache
-def _warn(letters: str) -> None:
-    message = (
-        f"No installed font has the letters {letters}, so figures show their Unicode numbers. "
-        "Install a font that has them, such as one of the Noto family, and draw the figures again."
-    )
-    warnings.warn(message, DataWarning, stacklevel=2)
+    _fallbacks.update(new)
+    if lacking := "".join(letter for letter, family in new.items() if family is None):
+        message = (
+            f"No installed font has the letters {lacking}, so figures show their Unicode numbers. "
+            "Install a font that has them, such as one of the Noto family, and run this again."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    numbered = [ord(letter) for letter, family in _fallbacks.items() if family is None]
+    return text.translate({number: f"[U+{number:04X}]" for number in numbered})
 
 
 def fill_in(figure: "Figure") -> None:
-    """Give each of a figure's texts the fonts that its letters need."""
+    """Let a figure's texts fall back on the fonts that their letters need."""
     from matplotlib.text import Text
 
-    for text in figure.findobj(Text):
-        if fonts := _fallbacks(text.get_text()):
-            families = [*text.get_fontfamily(), *filter(None, fonts.values())]
-            text.set(text=drawable(text.get_text()), fontfamily=list(dict.fromkeys(families)))
+    # Only the usual places for a name, as searching every tick would slow every figure.
+    for ax in figure.axes:
+        legend = ax.get_legend()
+        for text in ax.title, ax.xaxis.label, ax.yaxis.label, *(legend.texts if legend else ()):
+            text.set_text(drawable(text.get_text()))
+    if families := [family for family in _fallbacks.values() if family]:
+        for text in figure.findobj(Text):
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
 
 
 def fill_in_when_drawn(figure: Any) -> None:

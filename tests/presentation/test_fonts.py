@@ -29,8 +29,8 @@ def one_installed_font(tmp_path, monkeypatch):
     builder.save(tmp_path / "sea.ttf")
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [str(tmp_path / "sea.ttf")])
     monkeypatch.setattr(font_manager.fontManager, "ttflist", [*font_manager.fontManager.ttflist])
+    monkeypatch.setattr(fonts, "_fallbacks", {})
     yield
-    fonts._font_for.cache_clear()
     font_manager.fontManager._findfont_cached.cache_clear()
 
 
@@ -40,6 +40,7 @@ def test_a_letter_is_drawn_in_an_installed_font_that_has_it(given):
     name = plotting.label("海 é")
     ax.plot([0, 1], label=name)
     ax.set(title=name, xticks=[0], xticklabels=[name])
+    ax.barh([name], [1])
     plotting.legend(ax)
     # Matplotlib warns of each letter that it draws as a box.
     with warnings.catch_warnings(action="error"):
@@ -51,3 +52,11 @@ def test_a_letter_is_drawn_in_an_installed_font_that_has_it(given):
 def test_a_letter_that_no_font_has_is_named_and_not_a_box():
     with pytest.warns(hb.DataWarning, match="No installed font has the letters 豹"):
         assert plotting.label("海豹") == "海[U+8C79]"
+
+
+def test_a_parameters_name_on_an_axis_is_covered_too():
+    ax = plotting.axes(None)
+    ax.set(xlabel="海_pups")
+    with warnings.catch_warnings(action="error"):
+        ax.figure.savefig(io.BytesIO())
+    assert ax.xaxis.label.get_fontfamily()[-1] == "Sea"
