@@ -21,7 +21,7 @@ def checked_layout(
     path is taken.
     """
     if extended is None:
-        layout = _layout(build(inputs), engine, bool(getattr(inputs.spec, "extensions", ())))
+        layout = _layout(build(inputs), engine, bool(inputs.spec.extensions))
     else:
         # The fit stores the stock and the model file, so the PyMC model must have come from them.
         plain = checked_layout(inputs, engine)
