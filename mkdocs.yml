@@ -74,4 +74,4 @@ extra:
   internal:
     [applied, as_file, assemble, convergence, describe, forecast, from_tree, group, inputs, load, map, of,
      parameter, parts_on, unused_priors, values, with_tables, from_dict, outputs, has_begun,
-     has_period, idle_keys, overridden, unused_keys, uses_surveys]
+     has_period, idle_keys, overridden, reweighted, unused_keys, uses_surveys]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes.advice import control, data_poor, record, rule, tables, tac
+from harpbayes.advice import control, data_poor, reasons, record, risk_tables, rule, tables, tac
 from harpbayes.advice.chance import Chance
 from harpbayes.advice.data_poor import PBR
 from harpbayes.advice.forecast import Forecast
@@ -88,7 +88,7 @@ class Advice(display.Shown):
     @cached_property
     def _tried(self) -> list[Plan]:
         stock, plans = self.forecast.fit.stock, self.forecast.plans
-        recent = tables.recent_catch(stock, plans.assumptions.recent_years)
+        recent = risk_tables.recent_catch(stock, plans.assumptions.recent_years)
         usual = float(control.three_digits(recent))
         tried = list(plans.plans) or [
             Plan.constant(0, name="No catch"),
@@ -122,7 +122,17 @@ class Advice(display.Shown):
     @cached_property
     def risk(self) -> pd.DataFrame:
         """The chances of missing the objective and of falling below N30, against the catch."""
-        return tables.risk_curve(self.forecast, self.advised)
+        return risk_tables.by_catch(self.forecast, self.advised)
+
+    @cached_property
+    def risk_by_member(self) -> pd.DataFrame:
+        """For each model: the chance of each zone, and the risks of the advised catch."""
+        return risk_tables.by_member(self.forecast, self.advised)
+
+    @property
+    def hunts(self) -> pd.DataFrame:
+        """What each hunt lands and kills in a year, and that kill as a share of the herd."""
+        return tables.hunts(self.forecast, self.advised)
 
     @cached_property
     def catch_options(self) -> pd.DataFrame | None:
@@ -138,7 +148,7 @@ class Advice(display.Shown):
     @cached_property
     def cross_risk(self) -> pd.DataFrame | None:
         """For an ensemble, what each model's advice risks if each model is the true one."""
-        return tables.cross_risk(self.forecast, self.year) if self.members else None
+        return risk_tables.cross_risk(self.forecast, self.year) if self.members else None
 
     @property
     def tac_one_reference(self) -> float:
@@ -154,14 +164,18 @@ class Advice(display.Shown):
             "" if len(self.forecast.fit.stock.sources) == 1 else f" for '{self.pbr.quota_source}'"
         )
         if self.tac is None:
-            return f"{lead}: close the hunt, as the herd is below N30."
+            return f"{lead}: close the hunt{hunt}, as the herd is below N30."
         if self.basis == "PBR":
             said = (
                 f"{lead}, by PBR as the stock is data poor: a landed catch of at most "
                 f"{self.advised:,.0f}{hunt}."
             )
         elif not self.tac.attainable:
-            return f"{lead}: no catch{hunt}. Even that misses the objective."
+            n70 = f"N70 ({display.number(control.LEVELS['N70'] * self.reference)} seals)"
+            return (
+                f"{lead}: no catch{hunt}. The objective is {self.tac.objective.replace('N70', n70)}"
+                f". Even with no catch it is not met: the chance is {self.tac.probability.short}."
+            )
         else:
             said = f"{lead}: a TAC of {self.advised:,.0f} a year{hunt}."
         return said if self.forecast.future.quota.mix_known else f"{said} {tac.NO_AGE_MIX}"
@@ -210,7 +224,8 @@ class Advice(display.Shown):
     def reasoning(self) -> list[str]:
         """How the advice follows from the rule."""
         reference = self.forecast.reference.reason.splitlines()
-        said = [self.status, *reference, self.data_reason, *self.both_catches]
+        said = [self.status, *reasons.healthy_by_definition(self.forecast), *reference]
+        said += [self.data_reason, *self.both_catches]
         if self.recovery is not None:
             said.append(
                 f"The Healthy Zone's objective allows {tac.staying_above(self.forecast).catch:,.0f}"
@@ -219,7 +234,10 @@ class Advice(display.Shown):
             )
         if self.tac is not None:
             said.append(str(replace(self.tac, doubt=record.doubt(self.forecast.fit))))
-        return [*said, *self.sized, str(self.pbr)]
+        said += [*self.sized, str(self.pbr)]
+        if not self.advised:
+            said += reasons.why_pbr_differs(self.forecast) + reasons.hunts_that_go_on(self.forecast)
+        return said
 
     def numbers(self) -> dict[str, Any]:
         """The main figures, as plain values.
@@ -263,6 +281,7 @@ class Advice(display.Shown):
             "tac_one_reference": self.tac_one_reference,
             "choices": self.choices.to_dict("records"),
             "scenarios": self.by_scenario,
+            "hunts": self.hunts.to_dict("records"),
             "plans": [projection.summary() for projection in self.projections],
             "catch_options": None if options is None else options.to_dict("records"),
             "assumptions": self.forecast.plans.to_dict(),

@@ -1,42 +1,24 @@
-"""What managers choose from: plans against scenarios, the age mix, and risk against catch."""
+"""What managers choose from: plans against scenarios, the age mix, and the hunts."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harpbayes.advice import control, rule, tac
+from harpbayes.advice import risk_tables, rule, tac
 from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.projection import Risks
 from harpbayes.base.errors import InputError
 from harpbayes.plans.plans import Plan
-from harpbayes.stock import Stock
 
 PUP_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
 AS_ASSUMED, REGIME_ENDS = "as assumed", "the recent regime ends"
-# The risk curve's catches, as shares of its largest.
-_CURVE = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1)
 # For each choice that a plans file makes: its key, and the words for true and for false.
 _CHOICES = {
     "one_reference": ("one N70 for all draws", "each draw's own N70"),
     "count_after_last_catch": ("counting after the last catch", "counting only before each catch"),
     "make_up_with_older": ("unfilled quota made up with older seals", "unfilled quota left"),
 }
-
-
-def zone_aim(forecast: Forecast) -> tac.Aim:
-    """The objective that the advice is held to."""
-    found = tac.by_the_rule(forecast)
-    recovering = found is None or found.by_recovery
-    return tac.recovering(forecast) if recovering else tac.staying(forecast)
-
-
-def recent_catch(stock: Stock, years: int) -> float:
-    """The mean landed catch of the hunt under quota, in the stock's last so many years."""
-    rows = stock.removals[stock.removals["source"] == stock.quota_source]
-    recent = rows.tail(years)
-    return float((recent["pups"] + recent["older"]).mean())
 
 
 def decision_table(
@@ -73,7 +55,14 @@ def tac_table(
             else:
                 rows.append((name, share, found.catch, found.mcse, found.attainable))
                 near = 1.2 * found.catch
-    return pd.DataFrame(rows, columns=["pregnancy", "pup_share", "tac", "mcse", "attainable"])
+    table = pd.DataFrame(rows, columns=["pregnancy", "pup_share", "tac", "mcse", "attainable"])
+    if len(table) and not table["tac"].any():
+        cases = (forecast.changed(pregnancy=rates) for rates in pregnancy)
+        risks = pd.concat(risk_tables.by_pup_share(case, 0.0, pup_shares) for case in cases)
+        for catch, at_catch in risks.groupby("catch"):
+            for risk in ("p_miss_objective", "p_below_n30"):
+                table[f"{risk}_at_{catch:.0f}"] = at_catch[risk].to_numpy()
+    return table
 
 
 def choices(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
@@ -88,38 +77,18 @@ def choices(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["choice", "key", "tac", "advised"])
 
 
-def risk_curve(forecast: Forecast, advised: float) -> pd.DataFrame:
-    """For constant catches: the chances of missing the objective, and of falling below N30."""
-    aim, herd = zone_aim(forecast), float(np.median(forecast.herd))
-    usual = recent_catch(forecast.fit.stock, forecast.plans.assumptions.recent_years)
-    top = max(2 * advised, 1.5 * usual, 0.03 * herd)
-    catches = {float(control.three_digits(top * share)) for share in _CURVE} | {advised}
-
-    def row(catch: float) -> dict[str, Any]:
-        risks = Risks.of(Plan.constant(catch), forecast)
-        return {
-            "catch": catch,
-            "landed": float(risks.landed[: forecast.objective.years].mean()),
-            "p_miss_objective": float((aim.margins(risks.totals) < 0).mean(axis=1).max()),
-            "p_below_n30": float(1 - risks.events("N30", "throughout").mean()),
-        }
-
-    return pd.DataFrame(map(row, sorted(catches)))
-
-
-def cross_risk(forecast: Forecast, year: int | None = None) -> pd.DataFrame:
-    """For an ensemble: what each model's advice risks, if each model is the true one."""
-    models = {name: one for name, one in forecast.members.items() if one.fit.converged}
-    models = models or forecast.members
-    advised = {name: rule.ruling(one, year).advised for name, one in models.items()}
-    advised["ensemble"] = rule.ruling(forecast, year).advised
+def hunts(forecast: Forecast, advised: float) -> pd.DataFrame:
+    """What each hunt is to land and kill in a year, and that kill as a share of the herd."""
+    future, years = forecast.future, forecast.plans.assumptions.recent_years
+    recent, quota = risk_tables.recent_catch(forecast.fit.stock, years), future.quota
+    catches = [(quota, "as advised", advised), (quota, "as in recent years", recent)]
     rows = []
-    for truth, one in models.items():
-        aim = zone_aim(one)
-        risks = {catch: Risks.of(Plan.constant(catch), one) for catch in set(advised.values())}
-        for name, catch in advised.items():
-            missed = (aim.margins(risks[catch].totals) < 0).mean(axis=1).max()
-            below = 1 - risks[catch].events("N30", "throughout").mean()
-            rows.append((name, catch, truth, float(missed), float(below)))
-    columns = ["advice_of", "catch", "true_model", "p_miss_objective", "p_below_n30"]
-    return pd.DataFrame(rows, columns=columns)
+    for hunt, how, landed in [
+        *catches,
+        *((each, "as assumed", each.mean) for each in future.others),
+    ]:
+        killed = landed * (
+            hunt.pup_share / hunt.reported[0] + (1 - hunt.pup_share) / hunt.reported[1]
+        )
+        rows.append((hunt.source, how, landed, killed, killed / max(np.median(forecast.herd), 1)))
+    return pd.DataFrame(rows, columns=["hunt", "level", "landed", "killed", "share_of_herd"])

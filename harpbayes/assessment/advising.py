@@ -210,7 +210,8 @@ class Assessment(Posterior):
         Returns
         -------
         pandas.DataFrame
-            A row for each pair, which `figures.tac_by_pup_share` draws.
+            A row for each pair, which `figures.tac_by_pup_share` draws. If every TAC is 0, further
+            columns give the risks of some fixed catches, as in `p_below_n30_at_50000`.
         """
         return tables.tac_table(self._forecast(plans, seed, changes), pup_shares, pregnancy)
 

@@ -213,6 +213,14 @@ class Ensemble(Assessment):
         tables = [fit.parameters().pipe(_named_for, name) for name, fit in self.members.items()]
         return pd.concat(tables, ignore_index=True)
 
+    def reweighted(self) -> "dict[str, Ensemble]":
+        """The mixtures with equal weights, and with each member that has weight left out."""
+        weights = self.weights.set_index("model")["weight"]
+        others: dict[str, WeightsLike] = {"equal weights": "equal"}
+        for name in self.sources if len(self.sources) > 1 else ():
+            others[f"without {name}"] = weights.mask(weights.index == name, 0.0).tolist()
+        return {n: self.of(self.stock, self.members, each, self.seed) for n, each in others.items()}
+
     def as_file(self) -> bytes:
         """Each member is a group under `members`, with what its checks have since found."""
         trees = self.tree.children["members"].children

@@ -60,23 +60,35 @@ def stacked(log_scores: np.ndarray) -> pd.DataFrame:
 
 
 def scores(fit: Posterior) -> pd.DataFrame:
-    """How well a fit predicts the last quarter of its surveys, and at least three."""
+    """How well a fit predicts the last quarter of its surveys, and at least three.
+
+    A refit that did not converge has no score, and so gives no weight.
+    """
     from harpbayes import checks
 
     count = max(_LEAST_SURVEYS, len(survey_years(fit)) // 4)
-    return checks.hindcast(fit, surveys=count).table[["year", "observed", "log_score", "z"]]
+    hindcast = checks.hindcast(fit, surveys=count)
+    table = hindcast.table[["year", "observed", "log_score"]]
+    unconverged = table["year"].isin(hindcast.numbers["unconverged"])
+    return table.assign(log_score=table["log_score"].mask(unconverged))
 
 
-def _common_scores(fits: Mapping[str, Posterior]) -> pd.DataFrame:
-    """Log scores with a column for each member, for the surveys that all of them predicted."""
+def _common_scores(fits: Mapping[str, Posterior]) -> tuple[pd.DataFrame, str]:
+    """Log scores by member for the surveys that all predicted, and a word on those left out."""
     columns = {
-        name: scores(fit).groupby(["year", "observed"])["log_score"].sum()
+        name: scores(fit).groupby(["year", "observed"])["log_score"].sum(min_count=1)
         for name, fit in fits.items()
     }
+    left_out = "".join(
+        f" The refit of {name} for {display.years(years)} did not converge, so no model gets "
+        "weight from that prediction."
+        for name, column in columns.items()
+        if len(years := column.index.get_level_values("year")[column.isna()])
+    )
     common = pd.DataFrame(columns).dropna()
     if common.empty:
-        raise InputError("They predict no survey in common.")
-    return common
+        raise InputError(f"They predict no survey in common.{left_out}")
+    return common, left_out
 
 
 def weigh(members: Mapping[str, Posterior], how: str | list[float]) -> tuple[pd.DataFrame, str]:
@@ -90,14 +102,15 @@ def weigh(members: Mapping[str, Posterior], how: str | list[float]) -> tuple[pd.
     method = "The weights are equal." if isinstance(how, str) else "The weights were given."
     if how == "predictive" and len(usable) > 1:
         try:
-            found = _common_scores({name: members[name] for name in usable})
+            common, left_out = _common_scores({name: members[name] for name in usable})
         except Exception as error:  # The members' fits must outlive any failure here.
             method = f"The weights are equal, as the members' predictions have no score: {error}"
         else:
-            table = stacked(found.to_numpy()).set_axis(usable).assign(log_score=found.sum())
+            table = stacked(common.to_numpy()).set_axis(usable).assign(log_score=common.sum())
             method = (
                 "The weights come from how well each model predicted the surveys of "
-                f"{display.years(found.index.get_level_values('year'))} from earlier data."
+                f"{display.years(common.index.get_level_values('year'))} from earlier data."
+                f"{left_out}"
             )
     table = table.reindex(list(members)).fillna({"weight": 0.0})
     table["converged"] = [fit.converged for fit in members.values()]

@@ -123,5 +123,5 @@ def hindcast(fit: Posterior, study: Study | None = None, *, surveys: int = _USUA
         table.drop(columns="ratio"),
         "The last surveys against their 95% predictions from the data before each.",
         functools.partial(predictions.draw, seen, table, missed, "Predicted from earlier data"),
-        {"log_score": score, "mase": mase, "p_value": p},
+        {"log_score": score, "mase": mase, "p_value": p, "unconverged": doubtful},
     )

@@ -146,6 +146,9 @@ def _write_up(
         with run.steps.attempt("The report"):
             if contents.tac_table is not None:
                 outputs.tables["tac_by_pup_share"] = contents.tac_table
+            for name in ("risk_by_pup_share", "other_weights"):
+                if (table := getattr(contents, name)) is not None:
+                    outputs.add_records(name, table)
             if contents.schedule is not None:
                 outputs.tables["schedule"] = contents.schedule.table()
             outputs.summary["limits"] = [limit.text for limit in contents.limits]

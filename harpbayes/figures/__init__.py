@@ -1,6 +1,11 @@
 """The report's figures, as functions that take and return matplotlib objects."""
 
-from harpbayes.figures.advice import projections, risk_by_catch, tac_by_pup_share
+from harpbayes.figures.advice import (
+    member_projections,
+    projections,
+    risk_by_catch,
+    tac_by_pup_share,
+)
 from harpbayes.figures.chains import energy, pair, rank, trace
 from harpbayes.figures.herd import (
     age_samples,
@@ -18,6 +23,7 @@ __all__ = [
     "counts",
     "energy",
     "first_year_deaths",
+    "member_projections",
     "models",
     "pair",
     "pregnancy",

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from harpbayes.advice.answer import Advice
-from harpbayes.advice.projection import Projection, draw_levels
+from harpbayes.advice.control import LEVELS
+from harpbayes.advice.projection import Projection, draw_levels, project
+from harpbayes.plans.plans import Plan
 from harpbayes.posterior.posterior import flat
 from harpbayes.presentation import plotting
 
@@ -107,6 +110,33 @@ def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> 
     plotting.by_year(above)
     plotting.legend(above)
     return figure
+
+
+def member_projections(advice: Advice, ax: "Axes | None" = None) -> "Axes":
+    """Draw each model's herd as fitted and under the advised catch, with its own N30.
+
+    Parameters
+    ----------
+    advice : Advice
+        The result of `Ensemble.advise`.
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    ax, forecast = plotting.axes(ax), advice.forecast
+    for name, one in forecast.models.items():
+        tint = plotting.colour(list(forecast.members).index(name))
+        ahead = project(one, Plan.constant(advice.advised)).draws["population"]
+        totals = xr.concat([one.fit.posterior["population"], ahead], "year")
+        plotting.ribbon(ax, totals, tint, name)
+        ax.axhline(LEVELS["N30"] * one.reference.used.mean(), color=tint, lw=0.8, ls=":")
+    ax.axvline(forecast.fit.years[-1], color=plotting.GREY, lw=0.8, ls="--")
+    plotting.in_seals(ax, "Population")
+    plotting.legend(ax)
+    return ax
 
 
 def tac_by_pup_share(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":

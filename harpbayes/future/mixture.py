@@ -1,6 +1,6 @@
 """Several models' draws as one set, in which each draw keeps its own model's dynamics."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +25,13 @@ def _same_ages(parts: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Arrays [..., age, draw], each folded to the youngest of their plus groups."""
     oldest = min(part.shape[-2] for part in parts) - 1
     return [fold(part.swapaxes(-1, -2), oldest).swapaxes(-1, -2) for part in parts]
+
+
+def each_once(assumed: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """Several models' assumptions, with a `column` for the models that make each."""
+    rows = pd.concat(assumed, names=[column]).reset_index(column)
+    named = rows.groupby(["quantity", "assumed", "source"], sort=False)[column]
+    return named.agg(lambda n: "all" if len(n) == len(assumed) else ", ".join(n)).reset_index()
 
 
 class MixedHerd(NamedTuple):
@@ -76,11 +83,7 @@ class MixedFuture:
     def assumed(self) -> pd.DataFrame:
         """Each assumption once, with the models that make it."""
         tables = {n: f.assumed for n, f in zip(self.names, self.futures, strict=True)}
-        rows = pd.concat(tables, names=["models"]).reset_index("models")
-        named = rows.groupby(["quantity", "assumed", "source"], sort=False)["models"].agg(
-            lambda names: "all" if len(names) == len(self.names) else ", ".join(names)
-        )
-        return named.reset_index()
+        return each_once(tables, "models")
 
     def take(self, draws: np.ndarray) -> "MixedFuture":
         names, futures, places = [], [], []

@@ -9,6 +9,19 @@ from harpbayes.advice.chance import Chance, percent
 from harpbayes.presentation import display
 
 _FIGURE = r"(over\s|under\s|-)?[\d.,]+($|%|\smillion| \()|$"
+_HEADS = {
+    "model": "Model",
+    "weights": "Weights",
+    "weight": "Weight",
+    "population": "Seals",
+    "zone": "Zone",
+    "advised": "Advice",
+    "p_healthy": "Healthy",
+    "p_cautious": "Cautious",
+    "p_critical": "Critical",
+    "p_miss_objective": "Misses the objective",
+    "p_below_n30": "Falls below N30",
+}
 
 
 def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
@@ -34,6 +47,8 @@ def cells(table: pd.DataFrame) -> dict[str, Any]:
     text = display.readable(words, 3).assign(
         **{n: display.readable(table[[n]], 4 if n == "catch" else 7)[n] for n in exact}
     )
+    if "share_of_herd" in table:
+        text["share_of_herd"] = table["share_of_herd"].map("{:.1%}".format)
     if "r_hat" in table:
         text["r_hat"] = table["r_hat"].map("{:.3f}".format, na_action="ignore").fillna("")
     heads = [
@@ -77,13 +92,29 @@ def decisions(advice: Advice) -> list[dict[str, Any]]:
     return found
 
 
+def risks(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of risks, with its chances as percentages and its heads in words."""
+    chances = {name: table[name].map(percent) for name in table if name.startswith("p_")}
+    for name, form in (("weight", "{:.0%}"), ("advised", "{:,.0f}")):
+        if name in table:
+            chances[name] = table[name].map(form.format)
+    return table.assign(**chances)[[n for n in _HEADS if n in table]].rename(columns=_HEADS)
+
+
+def risk_by_pup_share(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each catch, and a column for each share of pups in it."""
+    words = table.assign(risk=_both_risks(table), pups=table["pup_share"].map("{:.0%} pups".format))
+    return words.pivot_table("risk", "catch", "pups", "first", sort=False).reset_index()
+
+
+def _both_risks(table: pd.DataFrame) -> pd.Series:
+    return table["p_miss_objective"].map(percent) + " (" + table["p_below_n30"].map(percent) + ")"
+
+
 def cross_risk(table: pd.DataFrame, marked: list[str]) -> pd.DataFrame:
     """A row for each advice and a column for each truth. `marked` models miss their surveys."""
     words = table.assign(
-        risk=table["p_miss_objective"].map(percent)
-        + " ("
-        + table["p_below_n30"].map(percent)
-        + ")",
+        risk=_both_risks(table),
         advice_of=[f"{name} †" if name in marked else name for name in table["advice_of"]],
         true_model="If " + table["true_model"] + " is true",
     )

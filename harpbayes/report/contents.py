@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from harpbayes.advice import record, tables
+from harpbayes.advice import reasons, record, risk_tables, tables
 from harpbayes.advice.answer import Advice
 from harpbayes.advice.chance import percent
 from harpbayes.advice.schedule import Schedule, check_schedule
@@ -59,11 +59,35 @@ class Contents:
     @cached_property
     def tac_table(self) -> pd.DataFrame | None:
         """The model's catch by the share of pups in it, unless none is allowed at any."""
-        forecast, found = self.advice.forecast, self.advice.tac
-        if found is None or not found.attainable:
+        forecast, by_model = self.advice.forecast, self.advice.tac
+        if by_model is None or not by_model.attainable:
             return None
-        shares = (0.5, 0.8, 0.9, 1.0) if forecast.future.quota.pup_share > 0.5 else (0, 0.5, 0.9, 1)
-        return tables.tac_table(forecast, shares, [forecast.plans.assumptions.pregnancy])
+        return tables.tac_table(forecast, self._pup_shares, [forecast.plans.assumptions.pregnancy])
+
+    @property
+    def _pup_shares(self) -> tuple[float, ...]:
+        mostly_pups = self.advice.forecast.future.quota.pup_share > 0.5
+        return (0.5, 0.8, 0.9, 1.0) if mostly_pups else (0, 0.5, 0.9, 1)
+
+    @cached_property
+    def risk_by_pup_share(self) -> pd.DataFrame | None:
+        """Where no catch is advised, what some fixed ones would risk."""
+        if self.advice.advised:
+            return None
+        return risk_tables.by_pup_share(self.advice.forecast, 0.0, self._pup_shares)
+
+    @cached_property
+    def other_weights(self) -> pd.DataFrame | None:
+        """For an ensemble, the answer with equal weights and with each member left out."""
+        if not self.fit.is_ensemble:
+            return None
+        return risk_tables.by_weights(self.advice.forecast, self.fit.reweighted(), self.advice.year)
+
+    def _each_members(self, column: str) -> str:
+        """The members' own values of one of the ensemble's probabilities."""
+        members = self.advice.risk_by_member[:-1]
+        pairs = zip(members["model"], members[column], strict=True)
+        return ", ".join(f"{name} {percent(chance)}" for name, chance in pairs)
 
     @cached_property
     def schedule(self) -> Schedule | None:
@@ -91,29 +115,33 @@ class Contents:
 
     @property
     def beside_the_catch(self) -> list[str]:
-        """What would be landed, the catch with one N70, and the advice if the regime ends."""
+        """What would be landed or goes on, and the risk that remains."""
         advice, said = self.advice, self.advice.both_catches
         if advice.advised:
-            text = f"About {display.number(advice.landed)} of that would really be landed."
-            if not advice.forecast.objective.one_reference:
-                text += f" With one N70 for all draws the TAC is {advice.tac_one_reference:,.0f}."
-            said.append(text)
-        if (catch := advice.by_scenario.get(tables.REGIME_ENDS)) is not None and advice.tac:
-            said.append(
-                "That holds whether the recent regime lasts or ends."
-                if catch == advice.advised
-                else f"That is if the recent regime lasts. If it ends: {catch:,.0f} a year."
-            )
+            said.append(f"About {display.number(advice.landed)} of that would really be landed.")
+        else:
+            said += reasons.hunts_that_go_on(advice.forecast)
+        catch = advice.by_scenario.get(tables.REGIME_ENDS, advice.advised)
+        if catch != advice.advised:
+            said.append(f"If the recent regime ends, the advice is {catch:,.0f} a year.")
         below = advice.risk.set_index("catch")["p_below_n30"][advice.advised]
         if advice.tac is not None and below > _NOTABLE_RISK:
+            whose = f" ({self._each_members('p_below_n30')})" if advice.members else ""
             said.append(
-                "Even so, the chance of falling below N30 within "
-                f"{advice.forecast.objective.years} years is {percent(below)}."
+                f"With {'that' if advice.advised else 'no'} catch, the chance of falling below N30 "
+                f"within {advice.forecast.objective.years} years is {percent(below)}{whose}."
             )
         return said
 
     @property
-    def herd(self) -> list[str]:
+    def premises(self) -> list[str]:
+        """For the report's first page, which has more room than the terminal."""
+        forecast = self.advice.forecast
+        by_pbr = [] if self.advice.advised else reasons.why_pbr_differs(forecast)
+        return [*reasons.years_that_recur(forecast), *by_pbr]
+
+    def herd(self, *, briefly: bool = False) -> list[str]:
+        """`briefly` leaves out the zones' limits where they only follow the herd's own size."""
         advice, reference = self.advice, self.advice.forecast.reference
         chances = ", ".join(f"{name} {each.short}" for name, each in advice.zones.items())
         what = "N_max, the largest herd"
@@ -123,11 +151,16 @@ class Contents:
             what = "the unhunted equilibrium"
         elif reference.fell_back and advice.members:
             what = "the models' mean reference"
+        limits = (
+            f"It is Healthy above {display.number(0.7 * advice.reference)} and Critical below "
+            f"{display.number(0.3 * advice.reference)}: 70% and 30% of {what}."
+        )
+        at_its_largest = reasons.healthy_by_definition(advice.forecast)
         return [
             f"Seals in {self.fit.years[-1]}, with a 95% interval: {seals(self.fit)}.",
             f"{advice.zone_name} Zone (probabilities: {chances}).",
-            f"It is Healthy above {display.number(0.7 * advice.reference)} and Critical below "
-            f"{display.number(0.3 * advice.reference)}: 70% and 30% of {what}.",
+            *([] if briefly and at_its_largest else [limits]),
+            *at_its_largest,
         ]
 
     def _surveys(self, member: str) -> str:
@@ -138,7 +171,10 @@ class Contents:
         if hindcast is None or "error" in hindcast.numbers:
             return "untested"
         missed = hindcast.table.query("observed < lower or observed > upper")["year"]
-        return f"missed {display.years(missed)}" if len(missed) else "predicted"
+        words = [f"missed {display.years(missed)}"] if len(missed) else []
+        if unconverged := hindcast.numbers.get("unconverged"):
+            words.append(f"{display.years(unconverged)} untested")
+        return "; ".join(words) or "predicted"
 
     @cached_property
     def models(self) -> pd.DataFrame:
@@ -149,7 +185,8 @@ class Contents:
             spread = (
                 "" if pd.isna(row.lower) else f" ({100 * row.lower:.0f} to {100 * row.upper:.0f})"
             )
-            cells = [own.zone_name, f"{own.advised:,.0f}", self._surveys(row.model)]
+            zone = f"{own.zone_name} ({own.zones[own.zone_name].short})"
+            cells = [zone, f"{own.advised:,.0f}", self._surveys(row.model)]
             herd = (
                 [seals(own.forecast.fit), *cells]
                 if row.converged
@@ -174,7 +211,9 @@ class Contents:
         status = [self.fit.stock.settings.status] if self.fit.stock.settings.status else []
         said = [f"{self.fit.stock.name}. {self.title}", *status, *self.advice.cautions]
         said.append(f"{self.advice.headline} {self.doubt}".strip())
-        said += [" ".join(each) for each in (self.beside_the_catch, self.herd) if each]
+        said += [
+            " ".join(each) for each in (self.beside_the_catch, self.herd(briefly=True)) if each
+        ]
         room = _LINES - sum(len(textwrap.wrap(text, width)) for text in said)
         models = self.models if self.advice.members else self.one_model
         room -= 2 + len(self.advice.members)

@@ -71,6 +71,10 @@ class Outputs:
         """To tables/, and to the summary by its first column."""
         self.tables[name], self.summary[name] = table, keyed(table)
 
+    def add_records(self, name: str, table: pd.DataFrame) -> None:
+        """To tables/, and to the summary as a list of rows."""
+        self.tables[name], self.summary[name] = table, table.to_dict("records")
+
     def add_origin(self, fit: Posterior) -> None:
         self.summary |= {"stock": fit.stock.name, "model": fit.name, "seed": fit.seed}
         self.summary["converged"] = fit.converged
@@ -136,12 +140,13 @@ class Outputs:
             "assumptions": advice.assumptions,
             "choices": advice.choices,
             "risk_by_catch": advice.risk,
+            "hunts": advice.hunts,
         }
         if advice.catch_options is not None:
             self.tables["catch_options"] = advice.catch_options
         if advice.cross_risk is not None:
-            self.tables["cross_risk"] = advice.cross_risk
-            self.summary["cross_risk"] = advice.cross_risk.to_dict("records")
+            self.add_records("cross_risk", advice.cross_risk)
+            self.add_records("risk_by_member", advice.risk_by_member)
         for name, own in advice.members.items():
             self.member(name)["advice"] = own.numbers()
 

@@ -40,6 +40,8 @@ def _environment() -> jinja2.Environment:
         "percent": percent,
         "years": display.years,
         "cells": cells.cells,
+        "risks": cells.risks,
+        "by_pup_share": cells.risk_by_pup_share,
         "breaking_at_brackets": cells.breaking_at_brackets,
     }
     environment.globals |= {"observed": observed, "observed_figure": observed_figure}

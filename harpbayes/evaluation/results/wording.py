@@ -13,6 +13,7 @@ from harpbayes.assessment.ensemble import of_other_data
 from harpbayes.evaluation.herds.sources import Source
 from harpbayes.evaluation.running.jobs import Setup
 from harpbayes.evaluation.strategies import BASE, Strategies, Strategy, Tune
+from harpbayes.future.mixture import each_once
 from harpbayes.posterior.posterior import MAX_FAILED_SHARE
 from harpbayes.presentation import display
 
@@ -140,7 +141,8 @@ def _samples_are_idle(strategy: Strategy, source: Source) -> bool:
     if strategy.refits or strategy.pregnancy_samples == "recent":
         return False
     pair = strategy, strategy.replace(pregnancy_samples="recent")
-    return np.array_equal(*(Setup.of(each, source).timetable.data_rich for each in pair))
+    given, usual = (Setup.of(each, source).timetable.data_rich for each in pair)
+    return np.array_equal(given, usual)
 
 
 def of_different_herds(sources: Sequence[Source]) -> list[str]:
@@ -236,10 +238,7 @@ class Words:
     @property
     def assumed(self) -> pd.DataFrame:
         """What the true herds' future is like, each thing once."""
-        tables = {source.name: source.herds.future.assumed for source in self.sources}
-        rows = pd.concat(tables, names=["truths"]).reset_index("truths")
-        named = rows.groupby(["quantity", "assumed", "source"], sort=False)["truths"]
-        return named.agg(lambda n: "all" if len(n) == len(tables) else ", ".join(n)).reset_index()
+        return each_once({each.name: each.herds.future.assumed for each in self.sources}, "truths")
 
     @property
     def verified(self) -> list[str]:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harpbayes.advice import control, tables, tac
+from harpbayes.advice import control, tac
+from harpbayes.advice.risk_tables import recent_catch
 from harpbayes.base.errors import InputError
 from harpbayes.base.studies import Study
 from harpbayes.evaluation.herds.monitoring import NOT_SIMULATED, Monitor, Records, to_simulate
@@ -64,12 +65,12 @@ class Setup:
     def of(cls, strategy: Strategy, source: Source) -> "Setup":
         fit, plans = source.fit, managers_plans(strategy, source.plans)
         if strategy.rule == "constant" and strategy.catch is None:
-            recent = tables.recent_catch(fit.stock, source.plans.assumptions.recent_years)
+            recent = recent_catch(fit.stock, source.plans.assumptions.recent_years)
             strategy = strategy.replace(catch=float(control.three_digits(recent)))
         model = model_for(fit.stock, strategy.model) if strategy.refits else None
         years, last_catch = (
             timetable(fit, strategy, source.years),
-            tables.recent_catch(fit.stock, 1),
+            recent_catch(fit.stock, 1),
         )
         found = cls(Rule(strategy, plans), years, model, source.seed, last_catch)
         if not strategy.assesses:
