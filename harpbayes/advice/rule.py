@@ -13,6 +13,8 @@ from harpbayes.advice.forecast import Forecast
 from harpbayes.advice.tac import TAC
 from harpbayes.base import limits
 from harpbayes.base.errors import InputError
+from harpbayes.base.settings import changed_keys
+from harpbayes.plans.assumptions import Assumptions
 from harpbayes.posterior.posterior import summarise
 from harpbayes.stock import Stock
 
@@ -88,6 +90,19 @@ def catch_options(forecast: Forecast) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["option", "catch", "mcse", "attainable", "basis"])
 
 
+def _idle_for_this_fit(forecast: Forecast) -> list[str]:
+    """The assumptions that only some fits can feel, where this one's future is the same without."""
+    assumptions, idle = forecast.plans.assumptions, []
+    for key in ("yearly_effects", "mortality") if assumptions.has_period else ("mortality",):
+        if key in changed_keys(assumptions):
+            usual = forecast.changed(**{key: Assumptions.model_fields[key].default})
+            given, default = (
+                control.totals(each.future, np.zeros(1)) for each in (forecast, usual)
+            )
+            idle += [key] if np.allclose(given, default, rtol=1e-9) else []
+    return idle
+
+
 def cautions(forecast: Forecast) -> list[str]:
     """What a reader must know before using any number from these plans and this fit."""
     fit, plans = forecast.fit, forecast.plans
@@ -102,6 +117,11 @@ def cautions(forecast: Forecast) -> list[str]:
             f"The plans add removals that the stock does not keep apart ({', '.join(added)}). "
             "Check that they are not counted twice."
         )
+    found += [
+        f'{key} = "{getattr(plans.assumptions, key)}" has no effect on this fit, whose model '
+        "estimates nothing that it would change. Leave it out."
+        for key in _idle_for_this_fit(forecast)
+    ]
     if data_poor.too_thin(fit):
         found.append(data_poor.what_is_prior(fit))
     return found

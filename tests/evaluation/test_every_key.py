@@ -231,6 +231,12 @@ def test_an_assumption_that_the_model_has_no_part_for_is_refused(key):
     assert key in refusal(stored("ices").tac, **{key: ASSUMPTIONS[key]})
 
 
+def test_an_assumption_that_this_fit_cannot_feel_gets_a_caution():
+    said = 'yearly_effects = "model" has no effect on this fit'
+    assert said in str(stored("cadigan-shelton").advise(yearly_effects="model"))
+    assert said not in str(stored("state-space").advise(yearly_effects="model"))
+
+
 # Strategies
 
 

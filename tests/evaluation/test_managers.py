@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import ROOT, fitted
 from hypothesis import given, settings
@@ -153,6 +154,21 @@ def test_an_estimate_has_the_whole_error_of_the_models_surveys(herd):
     np.testing.assert_allclose(
         np.log(totals / least)[:, 0], 0.8416 * np.sqrt(np.log1p(whole**2)), 1e-4
     )
+
+
+def test_a_refit_of_a_herd_that_was_counted_once_takes_pbr_from_the_count():
+    tables = {
+        "removals": {"year": range(2010, 2021), "source": "hunt", "pups": 0, "older": 5},
+        "counts": {"year": [2019], "count": 1000, "se": 200},
+    }
+    stock = hb.load_stock({name: pd.DataFrame(rows) for name, rows in tables.items()})
+    fit = fitted(
+        "counted-once", stock, "generic", draws=20, tune=40, chains=2, cores=1, retry=False
+    )
+    refit = {"assessment": "refit", "model": "generic"}
+    strategies = [hb.Strategy(name=rule, rule=rule, **refit) for rule in ("pbr", "recent")]
+    # N_min = 1000 / exp(0.842 sqrt(ln 1.04)) = 846, and 6% of that is 50.8.
+    assert (evaluate(fit, strategies, replicates=2, years=2).draws["tac"] == 50).all()
 
 
 def test_a_catch_that_varies_has_the_tac_as_its_mean_and_the_stated_cv(herd):
