@@ -136,7 +136,7 @@ def test_surveys_find_the_pups_with_the_trials_bias(bundled):
     pups = bench.part.herds.future.run(np.full(12, 100_000.0))[0].numbers[[4, 9], 0, 1]
     assert surveys["year"].tolist() == [1995, 2000]
     np.testing.assert_allclose(surveys["pups"], 1.5 * pups, rtol=0.005)
-    np.testing.assert_allclose(surveys["se"], 0.001 * surveys["pups"])
+    np.testing.assert_allclose(surveys["se"], 0.001 * 1.5 * pups, rtol=1e-5)
 
 
 def test_the_first_tac_is_the_advice(bundled):

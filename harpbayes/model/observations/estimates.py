@@ -86,9 +86,9 @@ class Estimate(Observation):
     ) -> pd.DataFrame:
         seen = drawn.round().clip(0)
         # A survey's own SE follows the seals that were there. The stock's stated CV stays a CV.
-        se = rows["se"].where(
-            rows["cv"] == 0, rows["cv"] * (seen if expected is None else expected).clip(1)
-        )
+        relative = rows["cv"] * (seen if expected is None else expected).clip(1)
+        # With few digits, an exported table is read back as the very same numbers.
+        se = rows["se"].where(rows["cv"] == 0, relative.map("{:.7g}".format).astype(float))
         return pd.DataFrame({"year": rows["year"], self.column: seen, "se": se})
 
     def plot(self, ax: Any, rows: pd.DataFrame, drawn: np.ndarray, label: str) -> None:
