@@ -77,7 +77,8 @@ def _resample_rates(inputs: Inputs, loop: Loop, rng: np.random.Generator) -> tup
     observed = np.zeros(rate.shape, bool)
     for row in inputs.samples.query("examined >= @loop.observed_from").itertuples():
         cell = row.year - inputs.years[0], row.age - inputs.classes[0]
-        rate[cell] = loop.highest_observed_rate if row.rate == 1 else row.rate
+        share = row.pregnant / row.examined
+        rate[cell] = loop.highest_observed_rate if share == 1 else share
         size[cell], observed[cell] = row.examined, True
         steadied = (row.pregnant + 0.5) / (row.examined + 1)
         sd[cell] = np.sqrt(steadied * (1 - steadied) / row.examined)
@@ -183,13 +184,10 @@ class _Problem:
 
 def _model(model: spec.ModelSpec, loop: Loop) -> spec.ModelSpec:
     structure = model.structure
-    plain = (structure.start, structure.catch, structure.pregnancy) == (
-        "scaled",
-        "proportional",
-        "estimated",
-    )
-    extra = [part.name for part in model.parts_on if part.name != "density_dependence"]
-    extra += [name for name in ("gamma", "theta", "max_pregnancy") if name in model.free]
+    form = (structure.hunt, structure.start, structure.catch, structure.pregnancy)
+    plain = form == ("known", "scaled", "proportional", "estimated") and not model.covariates
+    extra = {each.switch for each in model.components} - {None, "density_dependence"}
+    extra |= {"gamma", "theta", "max_pregnancy"} & set(model.free)
     if not plain or extra or not set(_FITTED) & set(model.free):
         raise InputError(
             f"The refit loop estimates only alpha, M and K, which the {model.name} model goes "
@@ -242,16 +240,15 @@ def refit(
     problem = _Problem(inputs, loop, np.random.default_rng(seed))
     every = np.arange(loop.replicates)
     medians = [problem.priors[name].distribution(POSITIVE).median() for name in problem.names]
-    usual = np.median(
-        problem.solve(np.clip(medians, problem.low, problem.high), every[:40])[0], axis=1
-    )
-    found = []
+    pilot, _ = problem.solve(np.clip(medians, problem.low, problem.high), every[:40])
+    usual = np.median(pilot, axis=1)
+    solved = []
     batches = np.array_split(every, -(-loop.replicates // _BATCH))
     with shown.bar("Refitting", loop.replicates, progress) as advance:
         for batch in batches:
-            found.append(problem.solve(usual, batch))
+            solved.append(problem.solve(usual, batch))
             advance(batch[-1] + 1)
-    x, converged = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+    x, converged = (np.concatenate(parts, axis=-1) for parts in zip(*solved, strict=True))
     numbers = problem.herd(x, every).course()
     good = converged & (numbers[problem.rows, 0] >= 1).all(axis=0)
     seconds = time.perf_counter() - began
@@ -272,24 +269,20 @@ def refit(
             f"TOO MANY REFITS FAILED ({failed}): the rest are not a fair sample. Do not use them."
         )
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
-    bounds = dict(zip(problem.names, zip(problem.low, problem.high, strict=True), strict=True))
+    ends = np.column_stack([problem.low, problem.high]).astype(float).tolist()
+    bounds = dict(zip(problem.names, ends, strict=True))
     run = {
         "method": f"the refit loop ({preset})",
         "seed": seed,
-        "used": loop.to_dict()
-        | {
-            "model": inputs.spec.name,
-            "bounds": {n: list(map(float, b)) for n, b in bounds.items()},
-        },
+        "used": loop.to_dict() | {"model": inputs.spec.name, "bounds": bounds},
         "replicates": loop.replicates,
         "failed": failed,
         "at_bounds": at_bounds,
         "seconds": seconds,
         "notes": notes,
     }
-    return Fit.assemble(
-        {"posterior": _draws(problem, x[:, good], numbers[..., good], every[good])}, inputs, run
-    )
+    draws = _draws(problem, x[:, good], numbers[..., good], every[good])
+    return Fit.assemble({"posterior": draws}, inputs, run)
 
 
 def _draws(problem: _Problem, x: np.ndarray, numbers: np.ndarray, which: np.ndarray) -> xr.Dataset:

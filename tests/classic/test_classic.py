@@ -227,6 +227,13 @@ def test_the_refit_loop_refuses_a_model_that_it_cannot_fit():
     assert "only alpha, M and K" in refusal(classic.refit, model=model)
 
 
+def test_the_refit_loop_refuses_counts_that_it_would_not_fit():
+    counts = pd.DataFrame({"year": [1985], "count": [2e6], "se": [3e5]})
+    stock = hb.load_stock(hb.load_stock().tables | {"counts": counts})
+    model = hb.load_model().with_parameters(seen_share=0.8).with_parts(counts=True)
+    assert "only alpha, M and K" in refusal(classic.refit, stock, model=model)
+
+
 def test_the_stochastic_1977_mode_barely_changes_the_sensitivities():
     table = classic.sensitivity_1977(mortality_sd=0.02, harvest_cv=0.2, seed=1).table5
     wide = table.pivot(index="parameter", columns="column", values="ours").drop("reference")
