@@ -93,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
             with guard.results(arguments):
                 command = getattr(importlib.import_module(f"harpbayes.cli.{module}"), function)
-                return command(arguments)
+                return command(arguments) or 0
     except InputError as error:
         _complain("error", error)
     except BrokenPipeError:

@@ -1,8 +1,11 @@
 """harpbayes classic and validate."""
 
 from argparse import Namespace
+from collections import Counter
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from harpbayes import assessment, classic
 from harpbayes.classic.cadigan import SasResult
@@ -13,6 +16,11 @@ from harpbayes.presentation import display
 from harpbayes.report.outputs import Outputs
 
 MISSED = 1
+
+
+def _tables(**tables: pd.DataFrame) -> Outputs:
+    """Each table as a file, and in the summary too."""
+    return Outputs({name: table.to_dict("records") for name, table in tables.items()}, tables)
 
 
 def _least_squares(result: SasResult) -> Outputs:
@@ -50,7 +58,7 @@ def warren(arguments: Namespace) -> int:
 def pool(arguments: Namespace) -> int:
     blocks = classic.pool(stock_of(arguments), test=arguments.test, direction=arguments.direction)
     say(blocks)
-    return finish(Outputs({"blocks": blocks.to_dict("records")}, {"blocks": blocks}), arguments.out)
+    return finish(_tables(blocks=blocks), arguments.out)
 
 
 def smooth(arguments: Namespace) -> int:
@@ -76,10 +84,8 @@ def _refits(arguments: Namespace) -> assessment.Fit:
 
 def refit(arguments: Namespace) -> int:
     fit = _refits(arguments)
-    advice, outputs = (
-        fit.advise(plans_of(arguments, fit.stock, fit.model)),
-        Outputs(files={"fit.nc": fit.save}),
-    )
+    advice = fit.advise(plans_of(arguments, fit.stock, fit.model))
+    outputs = Outputs(files={"fit.nc": fit.save})
     outputs.add_fit(fit)
     outputs.add_advice(advice)
     say(fit, "", advice)
@@ -89,11 +95,11 @@ def refit(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     refits, model = _refits(arguments), _model(arguments)
     posterior = assessment.fit(refits.stock, model, seed=refits.seed, progress=not arguments.quiet)
-    found = classic.side_by_side(posterior, refits, plans_of(arguments, refits.stock, model))
-    outputs = Outputs(files={"comparison.png": figure_file(found.plot)})
+    comparison = classic.side_by_side(posterior, refits, plans_of(arguments, refits.stock, model))
+    outputs = Outputs(files={"comparison.png": figure_file(comparison.plot)})
     outputs.add_origin(posterior)
-    outputs.add_table("comparison", found.table)
-    say(found.sentence, found.table)
+    outputs.add_table("comparison", comparison.table)
+    say(comparison.sentence, comparison.table)
     return finish(outputs, arguments.out, posterior if refits.converged else refits)
 
 
@@ -104,12 +110,10 @@ def ices(arguments: Namespace) -> int:
         outputs.add_table(name, getattr(result, name))
     say(result)
     if arguments.posterior:
-        fit = sampled = assessment.fit(
-            stock, "ices", seed=arguments.seed, progress=not arguments.quiet
-        )
+        fit = assessment.fit(stock, "ices", seed=arguments.seed, progress=not arguments.quiet)
         table = result.beside(fit)
         outputs.add_table("beside_posterior", table)
-        outputs.files["beside_posterior.png"] = figure_file(lambda: result.plot(sampled))
+        outputs.files["beside_posterior.png"] = figure_file(partial(result.plot, fit))
         say("", table.drop(columns=["mode", "se", "posterior_mean", "posterior_sd"]))
     return finish(outputs, arguments.out, fit)
 
@@ -117,24 +121,16 @@ def ices(arguments: Namespace) -> int:
 def paper_1977(arguments: Namespace) -> int:
     result = classic.sensitivity_1977(**given(arguments, ("mortality-sd", "harvest-cv", "seed")))
     say(result)
-    tables = vars(result)
-    return finish(
-        Outputs({n: t.to_dict("records") for n, t in tables.items()}, tables), arguments.out
-    )
+    return finish(_tables(**vars(result)), arguments.out)
 
 
 def sensitivity(arguments: Namespace) -> int:
     fit = fit_at(arguments.fit)
     table = classic.sensitivity(fit, arguments.catch, arguments.plans, seed=arguments.seed)
-    say(
-        f"Per cent change in the total for 1% more of each, at a catch of {table['catch'][0]:,.0f}:"
-    )
-    say(
-        table.query("change == 1").filter(["parameter", "years", "mean", "lower", "upper"]),
-        digits=3,
-    )
-    outputs = Outputs({"sensitivity": table.to_dict("records")}, {"sensitivity": table})
-    return finish(outputs, arguments.out, fit)
+    catch, raised = table["catch"][0], table.query("change == 1")
+    say(f"Per cent change in the total for 1% more of each, at a catch of {catch:,.0f}:")
+    say(raised.filter(["parameter", "years", "mean", "lower", "upper"]), digits=3)
+    return finish(_tables(sensitivity=table), arguments.out, fit)
 
 
 def validate(arguments: Namespace) -> int:
@@ -142,16 +138,11 @@ def validate(arguments: Namespace) -> int:
     digits = np.where(table["source"] == "1993", 10, 6)
     shown = {n: list(map(display.number, table[n], digits)) for n in ("published", "ours")}
     say(table.assign(**shown).drop(columns="note"), "")
-    for (verdict, note), rows in table.query("verdict in ('gap', 'skipped')").groupby(
-        ["verdict", "note"], sort=False
-    ):
+    unjudged = table.query("verdict in ('gap', 'skipped')")
+    for (verdict, note), rows in unjudged.groupby(["verdict", "note"], sort=False):
         say(f"{verdict} ({', '.join(rows['source'].unique())}): {note}")
-    counts = (
-        table["verdict"].value_counts().reindex(["pass", "MISS", "gap", "skipped"], fill_value=0)
-    )
-    say("Rows: {} pass, {} miss, {} known gaps, {} skipped.".format(*counts))
+    counts = Counter(table["verdict"])
+    say("Rows: {pass} pass, {MISS} miss, {gap} known gaps, {skipped} skipped.".format_map(counts))
     if arguments.out:
-        finish(
-            Outputs({"validation": table.to_dict("records")}, {"validation": table}), arguments.out
-        )
+        finish(_tables(validation=table), arguments.out)
     return MISSED if counts["MISS"] else 0

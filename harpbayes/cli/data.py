@@ -12,20 +12,19 @@ from harpbayes.base.files import atomic, bundled, read_text, remove
 from harpbayes.base.settings import find, suggest
 from harpbayes.cli import guard
 from harpbayes.cli.common import say, stock_of
-from harpbayes.stock import export as tidy
 from harpbayes.stock import named
+from harpbayes.stock.export import write_template
 
 _ROWS_SHOWN = 300
 
 
-def stocks(arguments: Namespace) -> int:
+def stocks(arguments: Namespace) -> None:
     for name, entry in named.catalogue().items():
         how = "downloaded on first use" if "files" in entry else "bundled"
         say(f"{name}: {entry['description']} ({how}).")
-    return 0
 
 
-def show(arguments: Namespace) -> int:
+def show(arguments: Namespace) -> None:
     stock = stock_of(arguments)
     if arguments.plot:
         if Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -37,45 +36,37 @@ def show(arguments: Namespace) -> int:
             stock.plot().savefig(scratch, dpi=150, metadata={"Creator": guard.PLOT_MARK})
     if arguments.json:
         print(json.dumps(stock.to_dict(), indent=1))
-        return 0
+        return
     for name, table in stock.tables.items():
         say(f"{name}:", table.head(_ROWS_SHOWN), digits=7)
         if len(table) > _ROWS_SHOWN:
             say(f"... and {len(table) - _ROWS_SHOWN:,} more rows, which --json prints.")
         say("")
     say(stock)
-    return 0
 
 
-def export(arguments: Namespace) -> int:
-    guard.stock_target(arguments, Path(arguments.target), arguments.stock)
+def export(arguments: Namespace) -> None:
     stock = stock_of(arguments)
-    if not arguments.force:
-        guard.refuse(tidy.foreign_files(arguments.target, stock.settings.own_tables or ()))
+    guard.stock_target(arguments, Path(arguments.target), stock.settings.own_tables)
     stock.save(arguments.target)
     say(f"Wrote {arguments.target}")
-    return 0
 
 
-def template(arguments: Namespace) -> int:
-    tidy.write_template(arguments.target)
-    say(
-        f"Wrote {arguments.target}. Replace its rows, then run: harpbayes data show "
-        f"{arguments.target}"
-    )
-    return 0
+def template(arguments: Namespace) -> None:
+    folder = arguments.target
+    write_template(folder)
+    say(f"Wrote {folder}. Replace its rows, then run: harpbayes data show {folder}")
 
 
-def fetch(arguments: Namespace) -> int:
-    known = named.catalogue()
-    for name in arguments.names or known:
-        if name not in known:
-            raise InputError(f"{name}: no stock has this name. {suggest(name, known)}")
+def fetch(arguments: Namespace) -> None:
+    catalogue = named.catalogue()
+    for name in arguments.names or catalogue:
+        if name not in catalogue:
+            raise InputError(f"{name}: no stock has this name. {suggest(name, catalogue)}")
         if arguments.source:
             named.adopt(name, *map(Path, arguments.source))
         named.fetch(name)
         say(f"{name} is ready for use offline.")
-    return 0
 
 
 def _cached(name: str) -> list[Path]:
@@ -91,7 +82,7 @@ def _size(paths: list[Path]) -> str:
     return f"{sum(path.stat().st_size for path in paths) / 1e6:,.1f} MB"
 
 
-def show_cache(arguments: Namespace) -> int:
+def show_cache(arguments: Namespace) -> None:
     say(f"The cache is in {cache.folder()} (HARPBAYES_CACHE moves it).")
     for name, (what, _) in cache.CONTENTS.items():
         if paths := _cached(name):
@@ -101,10 +92,9 @@ def show_cache(arguments: Namespace) -> int:
     if (numba := Path(os.environ["NUMBA_CACHE_DIR"])) != cache.folder() / "numba":
         say(f"NUMBA_CACHE_DIR puts compiled models in {numba}, which 'cache clear' leaves alone.")
     say("Finished refits are kept with their results, in the folder studies under --out.")
-    return 0
 
 
-def clear_cache(arguments: Namespace) -> int:
+def clear_cache(arguments: Namespace) -> None:
     for name, (what, _) in cache.CONTENTS.items():
         if not (paths := _cached(name)):
             continue
@@ -115,25 +105,23 @@ def clear_cache(arguments: Namespace) -> int:
         remove(paths, cache.folder())
         say(f"Removed the {what} ({size}).")
     say(f"Cleared {cache.folder()}")
-    return 0
 
 
-def _shipped(name: str | None, folder: Path, kind: str) -> int:
+def _shipped(name: str | None, folder: Path, kind: str) -> None:
     if name:
         print(read_text(Path(find(name, folder, kind))), end="")
     else:
         for path in sorted(folder.glob("*.toml")):
             say(f"{path.stem}: {tomllib.loads(read_text(path))['description']}")
-    return 0
 
 
-def models(arguments: Namespace) -> int:
-    return _shipped(arguments.name, bundled("models"), "model")
+def models(arguments: Namespace) -> None:
+    _shipped(arguments.name, bundled("models"), "model")
 
 
-def strategies(arguments: Namespace) -> int:
-    return _shipped(arguments.name, bundled("data", "strategies"), "strategies file")
+def strategies(arguments: Namespace) -> None:
+    _shipped(arguments.name, bundled("data", "strategies"), "strategies file")
 
 
-def plans(arguments: Namespace) -> int:
-    return _shipped(arguments.name, bundled("data", "plans"), "plans file")
+def plans(arguments: Namespace) -> None:
+    _shipped(arguments.name, bundled("data", "plans"), "plans file")

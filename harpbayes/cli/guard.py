@@ -60,17 +60,17 @@ def results(arguments: Namespace) -> contextlib.AbstractContextManager:
     return sparing(foreign)
 
 
-def stock_target(arguments: Namespace, target: Path, source: str | None) -> None:
+def stock_target(arguments: Namespace, target: Path, own_tables: Sequence[str] | None) -> None:
     """Refuse to write a stock over the one that was read, or over anyone's own data."""
     from harpbayes.stock import export, named
 
     if arguments.force or not target.exists():
         return
-    if source and source not in named.catalogue():
+    if (source := arguments.stock) and source not in named.catalogue():
         read = Path(source).parent if source.lower().endswith(".toml") else Path(source)
         if read.exists() and read.samefile(target):
             raise InputError(f"{target}: this is the stock that is being read. {CURE}")
-    refuse(export.foreign_files(target))
+    refuse(export.foreign_files(target, own_tables or ()))
 
 
 def simulated_truth(arguments: Namespace, path: Path) -> None:
