@@ -32,21 +32,18 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
     if posterior.stock.to_dict()["tables"] != refits.stock.to_dict()["tables"]:
         raise InputError("The two fits are of different data. Fit both to the same stock.")
     both = {"posterior": posterior, "refit loop": refits}
-    found = checks.compare(posterior, {"refit loop": refits}, plans=plans)
+    comparison = checks.compare(posterior, {"refit loop": refits}, plans=plans)
+    tacs = comparison.table["tac"]
     columns: dict[str, pd.Series] = {}
     for index, (name, fit) in enumerate(both.items()):
         rows = fit.parameters().set_index("parameter").reindex(refits.estimated)[["mean", "sd"]]
         rows.loc[f"population {fit.years[-1]}"] = fit.population().iloc[-1][["mean", "sd"]]
         rows.loc[f"pups {fit.years[-1]}"] = fit.pups().iloc[-1][["mean", "sd"]]
-        rows.loc["TAC"], rows.loc["seconds"] = (
-            (found.table["tac"][index], np.nan),
-            (fit.run["seconds"], np.nan),
-        )
+        rows.loc["TAC"] = tacs[index], np.nan
+        rows.loc["seconds"] = fit.run["seconds"], np.nan
         columns |= {name: rows["mean"], f"{name} sd": rows["sd"]}
 
-    sentence = "The TAC is {:,.0f} by the posterior and {:,.0f} by the refit loop.".format(
-        *found.table["tac"]
-    )
+    sentence = f"The TAC is {tacs[0]:,.0f} by the posterior and {tacs[1]:,.0f} by the refit loop."
     younger = [name for name, fit in both.items() if fit.model.structure.pregnancy_a_year_younger]
     if len(younger) == 1:
         sentence += f" Only the {younger[0]} applies pregnancy a year younger."
@@ -54,10 +51,8 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
     def draw(figure: Any) -> Any:
         figure, grid = plotting.panels(2, 1, figure)
         for ax, quantity in zip(grid, ("population", "pups"), strict=True):
-            for index, (name, fit) in enumerate(both.items()):
-                plotting.ribbon(
-                    ax, fit.posterior[quantity], plotting.colour(index), name.capitalize()
-                )
+            for tint, (name, fit) in zip(plotting.COLOURS, both.items(), strict=False):
+                plotting.ribbon(ax, fit.posterior[quantity], tint, name.capitalize())
             plotting.in_seals(ax, quantity.capitalize())
         seen = posterior.inputs.surveys
         plotting.estimates(grid[1], seen["year"], seen["pups"], seen["se"], "Survey")
@@ -65,7 +60,7 @@ def side_by_side(posterior: Fit, refits: Fit, plans: PlansLike | None = None) ->
         return figure
 
     return replace(
-        found,
+        comparison,
         name="posterior_against_refits",
         sentence=sentence,
         table=pd.DataFrame(columns).rename_axis("quantity").reset_index(),

@@ -21,10 +21,8 @@ type Start = Literal["sas", "paper"]
 GRID_M, GRID_S = np.arange(51) * 0.02, np.arange(21.0)
 _H = 2e-4
 _STENCIL = np.arange(-2, 3)
-_FIRST, _SECOND = (
-    np.array([1, -8, 0, 8, -1]) / (12 * _H),
-    np.array([-1, 16, -30, 16, -1]) / (12 * _H**2),
-)
+_FIRST = np.array([1, -8, 0, 8, -1]) / (12 * _H)
+_SECOND = np.array([-1, 16, -30, 16, -1]) / (12 * _H**2)
 
 
 def load(stock: StockLike | None) -> Stock:
@@ -79,10 +77,8 @@ class Cohorts:
             self.pup_catch[-1] = 0  # the program gives the oldest age its catches and no births
         self.rates = rates.to_numpy()
         self.rows = (self.surveys["year"] - self.years[0]).to_numpy()
-        self.seen, self.weights = (
-            self.surveys["pups"].to_numpy(),
-            self.surveys["se"].to_numpy() ** -2.0,
-        )
+        self.seen = self.surveys["pups"].to_numpy()
+        self.weights = self.surveys["se"].to_numpy() ** -2.0
 
     def numbers(self, m: np.ndarray, s: np.ndarray, rates: np.ndarray | None = None) -> np.ndarray:
         """[year, age, replicate]. `rates` may replace the stock's, as [year, class, replicate]."""
@@ -126,9 +122,8 @@ class Cohorts:
             lines, s = around[2], self.best_s(around[2], seen)
             by_m = np.tensordot(_FIRST, around[:, 0] + s * around[:, 1], 1)
             by_m -= lines[1] * (self.weights @ (lines[1] * by_m)) / (self.weights @ lines[1] ** 2)
-            move = (
-                self.weights @ (by_m * (seen - lines[0] - s * lines[1])) / (self.weights @ by_m**2)
-            )
+            residual = seen - lines[0] - s * lines[1]
+            move = self.weights @ (by_m * residual) / (self.weights @ by_m**2)
             m = m + move.clip(-0.02, 0.02)
             if not (np.abs(move) > 1e-11).any():
                 break
@@ -202,11 +197,8 @@ def estimate(model: Cohorts) -> SasResult:
     seen = model.seen[:, None]
     with np.errstate(all="ignore"):
         lines = model.lines(GRID_M)
-        squares = np.tensordot(
-            model.weights,
-            (seen[..., None] - lines[0, ..., None] - lines[1, ..., None] * GRID_S) ** 2,
-            1,
-        )
+        misses = seen[..., None] - lines[0, ..., None] - lines[1, ..., None] * GRID_S
+        squares = np.tensordot(model.weights, misses**2, 1)
         profile = model.weights @ (seen - lines[0] - model.best_s(lines, seen) * lines[1]) ** 2
         (m,), (s,) = model.solve(GRID_M[[np.nan_to_num(profile, nan=np.inf).argmin()]], seen)
     if not np.isfinite(m + s):

@@ -1,7 +1,7 @@
 """The ICES program's own estimate: the posterior mode, with a normal approximation about it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -107,25 +107,14 @@ class IcesResult(display.Shown):
         from scipy import stats
 
         figure, grid = plotting.panels(5, 3, figure)
-        for ax, row, draws in zip(
-            grid, self.headline().itertuples(), self._draws(fit), strict=True
-        ):
+        rows = self.headline().itertuples()
+        for ax, row, draws in zip(grid, rows, self._draws(fit), strict=True):
             unit, words = (1e3, " (thousand seals)") if row.mode > 1e3 else (1.0, "")
             x = (row.mode + row.se * np.linspace(-3.5, 3.5, 200)) / unit
-            ax.hist(
-                draws / unit,
-                40,
-                density=True,
-                histtype="stepfilled",
-                color=plotting.BLUE,
-                label="Posterior",
-            )
-            ax.plot(
-                x,
-                stats.norm.pdf(x, row.mode / unit, row.se / unit),
-                color=plotting.ORANGE,
-                label="Normal",
-            )
+            filled: Any = {"density": True, "histtype": "stepfilled"}
+            ax.hist(draws / unit, 40, color=plotting.BLUE, label="Posterior", **filled)
+            normal = stats.norm.pdf(x, row.mode / unit, row.se / unit)
+            ax.plot(x, normal, color=plotting.ORANGE, label="Normal")
             ax.set(xlabel=row.quantity + words, yticks=[])
         plotting.legend(grid[0])
         return figure
@@ -159,10 +148,8 @@ def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
         )
     check_catches(inputs)
     mean, sd = np.array([list(prior.arguments.values()) for prior in priors.values()]).T[..., None]
-    rows, seen, se = (
-        inputs.surveys["year"] - inputs.years[0],
-        *(inputs.surveys[[n]].to_numpy() for n in ("pups", "se")),
-    )
+    rows = inputs.surveys["year"] - inputs.years[0]
+    seen, se = inputs.surveys[["pups"]].to_numpy(), inputs.surveys[["se"]].to_numpy()
 
     def residuals(x: np.ndarray) -> np.ndarray:
         return np.vstack([(_numbers(inputs, x)[rows, 0] - seen) / se, (x - mean) / sd])
@@ -170,7 +157,7 @@ def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
     # Start from the size at which the herd best meets the surveys, as a lost herd has no slope.
     sizes = np.vstack([np.geomspace(0.05, 20, 4000), np.ones((2, 4000))]) * mean
     first = sizes[:, (residuals(sizes) ** 2).sum(axis=0).argmin()]
-    found = optimize.least_squares(
+    search = optimize.least_squares(
         lambda u: residuals((u * first)[:, None])[:, 0],
         np.ones(3),
         bounds=(0, np.inf),
@@ -178,12 +165,12 @@ def ices(stock: StockLike, model: ModelLike = "ices") -> IcesResult:
         xtol=1e-13,
         max_nfev=3000,
     )
-    if not found.success:
+    if not search.success:
         raise InputError(f"{stock.name}: the search for the mode did not converge. Use NUTS.")
-    mode = found.x * first
+    mode = search.x * first
 
     # Differences along the ridge's own axes, as it is far too thin for any others.
-    axes = first[:, None] * np.linalg.inv(np.linalg.qr(found.jac)[1])
+    axes = first[:, None] * np.linalg.inv(np.linalg.qr(search.jac)[1])
     h, pairs = 1e-3, [(i, j) for i in range(3) for j in range(3)]
 
     def cost(a: int, b: int) -> np.ndarray:

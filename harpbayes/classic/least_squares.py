@@ -4,6 +4,7 @@ SciPy's solver takes one at a time, and its overhead alone would outlast the who
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,12 @@ type Residuals = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _MOST_STEPS = 150
 _NUDGE = 1e-7
+
+
+def _step(normal: np.ndarray, gradient: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
+    diagonal = np.eye(len(gradient)) * (normal + 1e-9)
+    damped = normal + np.reshape(damping, (-1, 1, 1)) * diagonal
+    return -np.linalg.solve(damped, gradient.T[..., None])[..., 0].T
 
 
 def solve(
@@ -30,16 +37,7 @@ def solve(
         pinned = ((here <= low) & (gradient > 0)) | ((here >= high) & (gradient < 0))
         jacobian, gradient = jacobian * ~pinned[:, None], gradient * ~pinned
         normal = np.einsum("prn,qrn->npq", jacobian, jacobian)
-        diagonal = np.eye(size) * (normal + 1e-9)
-
-        def step(
-            by: np.ndarray | float,
-            a: np.ndarray = normal,
-            d: np.ndarray = diagonal,
-            g: np.ndarray = gradient,
-        ) -> np.ndarray:
-            return -np.linalg.solve(a + np.reshape(by, (-1, 1, 1)) * d, g.T[..., None])[..., 0].T
-
+        step = partial(_step, normal, gradient)
         cost = (r**2).sum(axis=0)
         # Done when even an undamped step promises almost nothing, or no step helps.
         done = (-(step(1e-12) * gradient).sum(axis=0) < 1e-6 * cost + 1e-12) | (damping[left] > 1e4)

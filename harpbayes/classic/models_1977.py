@@ -231,10 +231,8 @@ class LettBenjaminsen:
         dict of numpy.ndarray
         """
         _check_run(years, runs)
-        rng, older = (
-            np.random.default_rng(new_seed(self.seed)),
-            np.repeat(starting_herd(25), runs, axis=1),
-        )
+        rng = np.random.default_rng(new_seed(self.seed))
+        older = np.repeat(starting_herd(25), runs, axis=1)
         for _ in range(years - 1):
             rates = self.OLD_SEALS * self.breeding(older) * self.pregnancy(older)
             numbers = with_births(older, rates, 1, 1.0)

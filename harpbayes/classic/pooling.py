@@ -1,5 +1,6 @@
 """Warren et al.'s (1997) pooling of pregnancy samples over years by sequential tests."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -46,11 +47,8 @@ def _join_lone_years(blocks: Blocks) -> Blocks:
     """A lone year joins the blocks on both sides, or at an end the one beside it."""
     while len(blocks) > 1 and (lone := [i for i, block in enumerate(blocks) if len(block) == 1]):
         low, high = max(lone[0] - 1, 0), lone[0] + 2
-        blocks = [
-            *blocks[:low],
-            [row for block in blocks[low:high] for row in block],
-            *blocks[high:],
-        ]
+        joined = [row for block in blocks[low:high] for row in block]
+        blocks = [*blocks[:low], joined, *blocks[high:]]
     return blocks
 
 
@@ -95,17 +93,13 @@ def pool(
         pregnant = samples["pregnant"].round()
         counts = np.column_stack([pregnant, samples["examined"] - pregnant]).astype(int)
         orders = {"forward": range(len(counts)), "backward": range(len(counts))[::-1]}
-        found = [
-            _sequence(counts, o, test, level)
-            for way, o in orders.items()
-            if direction in (way, "both")
-        ]
-        found = found if lone_years else [_join_lone_years(blocks) for blocks in found]
-        for block in found[int(np.argmin([_aic(counts, blocks) for blocks in found]))]:
+        ways = orders if direction == "both" else [direction]
+        options = [_sequence(counts, orders[way], test, level) for way in ways]
+        options = options if lone_years else [_join_lone_years(blocks) for blocks in options]
+        for block in min(options, key=partial(_aic, counts)):
             part = samples.iloc[block]
-            rows.append(
-                (age, *part["year"].iloc[[0, -1]], part["examined"].sum(), part["pregnant"].sum())
-            )
+            first, last = part["year"].iloc[[0, -1]]
+            rows.append((age, first, last, part["examined"].sum(), part["pregnant"].sum()))
     table = pd.DataFrame(rows, columns=["age", "first_year", "last_year", "examined", "pregnant"])
     return table.assign(rate=table["pregnant"] / table["examined"])
 

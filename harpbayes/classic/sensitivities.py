@@ -37,8 +37,7 @@ LIMITS = (
     "The paper prints too little to reproduce the following.",
     "- Its reference totals: it does not say which seals the total counts, or when in the year.",
     "- Table 4's last column: Sergeant's 1976 pregnancy rates are not printed. Ours "
-    "holds the rates "
-    "at those of Table 1.",
+    "holds the rates at those of Table 1.",
     "- Table 5's stochastic column: the SDs of mortality and of the harvests are not printed. Ours "
     "is shown only if you give them.",
     "- The Lett-Benjaminsen sex ratio, which is inferred from Table 1, so that agreement with that "
@@ -79,8 +78,8 @@ class Analysis1977(display.Shown):
         totals = self.table1.sum()
         return [
             f"Table 1: {totals['guelph']:,.0f} pups by the Guelph model "
-            f"({totals['guelph_published']:,.0f} "
-            f"published), and {totals['lett_benjaminsen']:,.0f} by Lett-Benjaminsen "
+            f"({totals['guelph_published']:,.0f} published), and "
+            f"{totals['lett_benjaminsen']:,.0f} by Lett-Benjaminsen "
             f"({totals['lett_benjaminsen_published']:,.0f}).",
             "Table 4, Guelph: ours (published), in per cent.",
             wide(self.table4),
@@ -142,7 +141,7 @@ def _perturbations(fit: Posterior) -> dict[str, Callable[[KnownKill, float], Kno
         return herd.replace(before=herd.before**by, after=herd.after**by)
 
     tied = not fit.model.parts.pup_mortality
-    found: dict[str, Callable[[KnownKill, float], KnownKill]] = {
+    changes: dict[str, Callable[[KnownKill, float], KnownKill]] = {
         "pup kill": lambda herd, by: herd.replace(kill=herd.kill * np.array([[by], [1]])),
         "older kill": lambda herd, by: herd.replace(kill=herd.kill * np.array([[1], [by]])),
         "M": (lambda herd, by: pups(older(herd, by), by)) if tied else older,
@@ -152,9 +151,9 @@ def _perturbations(fit: Posterior) -> dict[str, Callable[[KnownKill, float], Kno
         "pregnancy": lambda herd, by: herd.replace(pregnancy=(herd.pregnancy * by).clip(0, 1)),
     }
     if fit.model.parts.density_dependence:
-        found["K"] = lambda herd, by: herd.replace(inverse_K=herd.inverse_K / by)
-        found["theta"] = lambda herd, by: herd.replace(theta=herd.theta * by)
-    return found
+        changes["K"] = lambda herd, by: herd.replace(inverse_K=herd.inverse_K / by)
+        changes["theta"] = lambda herd, by: herd.replace(theta=herd.theta * by)
+    return changes
 
 
 def sensitivity(
@@ -193,14 +192,7 @@ def sensitivity(
             for years in (4, 20):
                 alive = reference[years - 1] > 0
                 relative = 100 * (moved[years - 1, alive] / reference[years - 1, alive] - 1)
-                found = summarise(relative) if alive.sum() > 1 else {}
-                rows.append(
-                    {
-                        "parameter": name,
-                        "change": change,
-                        "years": years,
-                        **found,
-                        "draws": alive.sum(),
-                    }
-                )
+                summary = summarise(relative) if alive.sum() > 1 else {}
+                case = {"parameter": name, "change": change, "years": years}
+                rows.append({**case, **summary, "draws": alive.sum()})
     return pd.DataFrame(rows).assign(catch=plan.catch[0])

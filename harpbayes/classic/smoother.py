@@ -107,15 +107,14 @@ def smooth(
     parts = []
     for index, (age, samples) in enumerate(by_age.items()):
         share = _by_aic(samples) if bandwidths is None else bandwidths[index]
-        logit, se, _ = _local(
-            samples, stock.years.clip(max=samples["year"].max()).astype(float), share
-        )
+        years = stock.years.clip(max=samples["year"].max()).astype(float)
+        logit, se, _ = _local(samples, years, share)
         if overdispersed:
             deviance, freedom = _deviance(samples, share)
             se = se * np.sqrt(deviance / max(len(samples) - freedom, 1))
         rate, lower, upper = expit(logit + np.array([[0], [-1.96], [1.96]]) * se)
         sd = np.maximum((upper - lower) / (2 * 1.96), 1e-6)
         size = np.round(rate * (1 - rate) / sd**2).clip(1, samples["examined"].sum())
-        found = {"rate": rate, "lower": lower, "upper": upper, "sd": sd, "size": size}
-        parts.append(pd.DataFrame({"year": stock.years, "age": age, **found, "bandwidth": share}))
+        curve = {"rate": rate, "lower": lower, "upper": upper, "sd": sd, "size": size}
+        parts.append(pd.DataFrame({"year": stock.years, "age": age, **curve, "bandwidth": share}))
     return pd.concat(parts, ignore_index=True)

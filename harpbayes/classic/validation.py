@@ -13,18 +13,26 @@ from harpbayes.base.errors import DataWarning, InputError
 from harpbayes.base.files import bundled
 from harpbayes.base.progress import say
 from harpbayes.base.settings import suggest
-from harpbayes.classic import cadigan, current, models_1977, refitting, sensitivities, warren_1997
+from harpbayes.classic import cadigan, models_1977, refitting, sensitivities, warren_1997
 from harpbayes.classic.ices_mode import ices
 from harpbayes.evaluation import wade
+from harpbayes.model import ModelLike, load_model
 from harpbayes.model.tables import wide
 from harpbayes.stock import Stock, load_stock, named
 
-type Found = dict[str, float]
+type Figures = dict[str, float]
 
 SEED = 1
+_PERIODS = {"before 2000": [1951, 1999], "1969 to 1999": [1969, 1999], "after 2000": [2000, 2019]}
+# The equilibrium is wanted here even where the advice would fall back on N_max.
+_ALWAYS = {"widest_interval": 100, "least_seen": 0, "most_drift": 1}
 
 
 class _NotAtHand(Exception):
+    pass
+
+
+class _NotConverged(Exception):
     pass
 
 
@@ -36,12 +44,19 @@ def _named(name: str, *, corrected: bool = True) -> Stock:
     return load_stock(name if corrected else folder)
 
 
+def _fit(stock: Stock, model: ModelLike | None = None) -> assessment.Fit:
+    fit = assessment.fit(stock, model, seed=SEED, progress=False)
+    if not fit.converged:
+        raise _NotConverged
+    return fit
+
+
 def _refit(stock: Stock, preset: str, **settings: Any) -> assessment.Fit:
     return refitting.refit(stock, preset, seed=SEED, progress=False, **settings)
 
 
-def _cadigan() -> Found:
-    found: Found = {}
+def _cadigan() -> Figures:
+    figures: Figures = {}
     for number in (1, 2):
         folder = bundled("data", "cadigan-1993", f"example{number}")
         result = cadigan.sas(folder)
@@ -49,15 +64,14 @@ def _cadigan() -> Found:
             np.abs(result.trajectory[column] / np.loadtxt(folder / file)[:, 1] - 1).max()
             for file, column in (("pup.dat", "pups"), ("pop.dat", "population"))
         ]
-        se, names = (
-            result.parameters()["sd"],
-            ("m", "s", "correlation", "tables, largest relative error"),
-        )
-        values = (result.m, result.s, result.correlation, max(errors))
-        found |= {
-            f"example {number} {name}": value for name, value in zip(names, values, strict=True)
+        figures |= {
+            f"example {number} m": result.m,
+            f"example {number} s": result.s,
+            f"example {number} correlation": result.correlation,
+            f"example {number} tables, largest relative error": max(errors),
         }
-    return found | {
+    se = result.parameters()["sd"]
+    return figures | {
         "example 2 SE of m": se[0],
         "example 2 SE of s": se[1],
         "example 2 weighted SS": result.weighted_ss,
@@ -105,7 +119,7 @@ def _warren_inputs(recent: Stock) -> tuple[Stock, pd.DataFrame]:
     return load_stock(tables, name="Warren et al. (1997)"), blocks.drop(columns="value")
 
 
-def _warren() -> Found:
+def _warren() -> Figures:
     stock, blocks = _warren_inputs(_named("nw-atlantic-2017"))
     result = warren_1997.warren(stock, blocks=blocks, replicates=2000, seed=SEED)
     last, sds = result.estimate.trajectory.iloc[-1], result.draws.groupby("method").std()
@@ -131,20 +145,20 @@ def _stock_2010(recent: Stock) -> Stock:
     )
 
 
-def _hammill_2010() -> Found:
-    stock, found = _stock_2010(_named("nw-atlantic-2017")), dict[str, float]()
+def _hammill_2010() -> Figures:
+    stock, figures = _stock_2010(_named("nw-atlantic-2017")), dict[str, float]()
     for resampling, words in (("normal", ""), ("none", ", surveys alone resampled")):
         fit = _refit(stock, "2010", replicates=1000, resampling=resampling)
         alpha, M = fit.values("alpha"), fit.values("M")
-        found |= {
+        figures |= {
             f"M{words}": M.mean(),
             f"SD of M{words}": M.std(),
             f"correlation of alpha and M{words}": np.corrcoef(alpha, M)[0, 1],
         }
-    return found
+    return figures
 
 
-def _estimates_2014(fit: assessment.Fit) -> Found:
+def _estimates_2014(fit: assessment.Fit) -> Figures:
     means = fit.posterior[["M", "K", "population", "pups"]].mean(("chain", "draw"))
     return {
         "M": float(means["M"]),
@@ -155,72 +169,101 @@ def _estimates_2014(fit: assessment.Fit) -> Found:
     }
 
 
-def _loop_2014() -> Found:
+def _loop_2014() -> Figures:
     return _estimates_2014(_refit(_named("nw-atlantic-2017").until(2013), "2014", replicates=500))
 
 
-def _hammill_2014() -> Found:
-    fit = assessment.fit(_named("nw-atlantic-2017").until(2013), seed=SEED, progress=False)
-    if not fit.converged:
-        return {}
+def _hammill_2014() -> Figures:
+    fit = _fit(_named("nw-atlantic-2017").until(2013))
     heavy = fit.project(1_100_000, "dfo-2014", years=5).draws.sel(year=2018)
+    moderate = fit.project(300_000, "dfo-2014", years=20)
     return _estimates_2014(fit) | {
         "mature pregnancy, last 10 years": float(fit.posterior["pregnancy"][..., -10:, -1].mean()),
         "total 2018 at 1.1 million a year": float(heavy["population"].mean()),
         "pups 2018 at 1.1 million a year": float(heavy["pups"].mean()),
         "TAC for 20 years": fit.tac("dfo-2014", years=20).catch,
-        "probability above N70, 20 years at 300,000": fit.project(300_000, "dfo-2014", years=20)
-        .probability()
-        .value,
+        "probability above N70, 20 years at 300,000": moderate.probability().value,
     }
 
 
-def _dfo_r() -> Found:
+def _dfo_r() -> Figures:
     fit = _refit(_named("nw-atlantic-2017", corrected=False), "dfo-r")
     table = fit.parameters().set_index("parameter")
     return table["mean"].to_dict() | table["sd"].add_prefix("SD of ").to_dict()
 
 
-def _sensitivity_1977() -> Found:
+def _sensitivity_1977() -> Figures:
     result, other = sensitivities.sensitivity_1977(), models_1977.LettBenjaminsen()
-    one = result.table1
-    found = {
-        "Table 1, Guelph pups": one["guelph"].sum(),
-        "Table 1, Guelph, largest error at an age": (one["guelph"] - one["guelph_published"])
-        .abs()
-        .max(),
-        "Table 1, Lett-Benjaminsen pregnancy rate": other.pregnancy(
-            models_1977.starting_herd(25)
-        ).item(),
+    guelph, published = result.table1["guelph"], result.table1["guelph_published"]
+    herd = models_1977.starting_herd(25)
+    figures = {
+        "Table 1, Guelph pups": guelph.sum(),
+        "Table 1, Guelph, largest error at an age": (guelph - published).abs().max(),
+        "Table 1, Lett-Benjaminsen pregnancy rate": other.pregnancy(herd).item(),
         "Table 1, note b": other.OLD_SEALS * other.pups_by_age(pregnancy=0.9).sum(),
     }
     for name, table in (("Table 4", result.table4), ("Table 5", result.table5)):
         table = table[~table["column"].str.startswith("nodd")]
-        cells, totals = (
-            table[(table["parameter"] == "reference") == flag] for flag in (False, True)
-        )
-        found |= {
-            f"{name}, signs that agree": (
-                np.sign(cells["ours"]) == np.sign(cells["published"])
-            ).sum(),
-            f"{name}, largest difference in points": (cells["ours"] - cells["published"])
-            .abs()
-            .max(),
-            f"{name}, largest relative difference": (cells["ours"] / cells["published"] - 1)
-            .abs()
-            .max(),
+        is_total = table["parameter"] == "reference"
+        totals, cells = table[is_total], table[~is_total]
+        ours, published = cells["ours"], cells["published"]
+        figures |= {
+            f"{name}, signs that agree": (np.sign(ours) == np.sign(published)).sum(),
+            f"{name}, largest difference in points": (ours - published).abs().max(),
+            f"{name}, largest relative difference": (ours / published - 1).abs().max(),
             f"{name}, total after 20 years": totals["ours"].iloc[0],
             f"{name}, total after 4 years": totals["ours"].iloc[2],
         }
-    return found
+    return figures
 
 
-def _ices(name: str) -> Found:
+def _ices(name: str) -> Figures:
     table = ices(_named(name)).headline().set_index("quantity")
     return table["mode"].to_dict() | table["se"].add_prefix("SE of ").to_dict()
 
 
-SOURCES: dict[str, Callable[[], Found]] = {
+def _with_usual_ice(stock: Stock) -> Stock:
+    """The anomalies of 0 that the fit takes before 1969, so that a period may hold those years."""
+    ice = stock.table("ice_anomalies")
+    early = pd.DataFrame({"year": range(stock.years[0], ice["year"].min())})
+    usual = early.merge(ice[["area"]].drop_duplicates(), "cross").assign(anomaly=0.0)
+    return stock.with_tables({"ice_anomalies": pd.concat([usual, ice], ignore_index=True)}, "")
+
+
+def _dfo_2023() -> Figures:
+    fit = _fit(_with_usual_ice(_named("nw-atlantic")), "dfo-2023")
+    totals = fit.population().set_index("year")
+    figures = _beside_rerun(fit) | {
+        "total 2019": totals["mean"][2019],
+        "total 2019, lower limit": totals["lower"][2019],
+        "total 2019, upper limit": totals["upper"][2019],
+        "year of the peak": totals["mean"].idxmax(),
+        "peak": totals["mean"].max(),
+    }
+    for name, period in _PERIODS.items():
+        levels = fit.reference_levels("dfo-2025", equilibrium=_ALWAYS | {"period": period})
+        figures[f"equilibrium {name}"] = levels.set_index("level")["mean"]["equilibrium"]
+    return figures
+
+
+def _dfo_2023_from_age_4() -> Figures:
+    model = load_model("dfo-2023").with_structure(age_samples_from=4)
+    return _beside_rerun(_fit(_named("nw-atlantic"), model))
+
+
+def _beside_rerun(fit: assessment.Fit) -> Figures:
+    totals = fit.population().set_index("year")["mean"]
+    return {f"rerun of DFO's code, total {year}": totals[year] for year in (1997, 2019)}
+
+
+def _last_total(name: str) -> Figures:
+    """The stock's last total and pups, under its own default model."""
+    fit = _fit(_named(name))
+    year, last = fit.years[-1], {"total": fit.population(), "pups": fit.pups()}
+    return {f"{what} {year}": table["mean"].iloc[-1] for what, table in last.items()}
+
+
+SOURCES: dict[str, Callable[[], Figures]] = {
     "1977": _sensitivity_1977,
     "1993": _cadigan,
     "1997": _warren,
@@ -230,11 +273,11 @@ SOURCES: dict[str, Callable[[], Found]] = {
     "dfo-r": _dfo_r,
     "white-sea": lambda: _ices("white-sea"),
     "greenland-sea-hooded": lambda: _ices("greenland-sea-hooded"),
-    "dfo-2023": lambda: current.dfo_2023(_named("nw-atlantic"), SEED),
-    "dfo-2023-age-4": lambda: current.dfo_2023_from_age_4(_named("nw-atlantic"), SEED),
-    "grey-shelf": lambda: current.last_total(_named("grey-shelf"), SEED),
-    "grey-gulf": lambda: current.last_total(_named("grey-gulf"), SEED),
-    "greenland-sea-harp": lambda: current.last_total(_named("greenland-sea-harp"), SEED),
+    "dfo-2023": _dfo_2023,
+    "dfo-2023-age-4": _dfo_2023_from_age_4,
+    "grey-shelf": lambda: _last_total("grey-shelf"),
+    "grey-gulf": lambda: _last_total("grey-gulf"),
+    "greenland-sea-harp": lambda: _last_total("greenland-sea-harp"),
     "pbr-trials": wade.results,
 }
 
@@ -250,9 +293,8 @@ def _published() -> pd.DataFrame:
 def _verdict(published: float, ours: float, tolerance: str) -> str:
     if not tolerance:
         return "gap"
-    allowed = float(tolerance.rstrip("%")) * (
-        abs(published) / 100 if tolerance.endswith("%") else 1
-    )
+    unit = abs(published) / 100 if tolerance.endswith("%") else 1
+    allowed = float(tolerance.rstrip("%")) * unit
     return "pass" if abs(ours - published) <= allowed else "MISS"
 
 
@@ -280,11 +322,13 @@ def validate(sources: Sequence[str] | None = None, *, progress: bool = True) -> 
         rows = _published().query("source == @name").copy()
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
-                found = SOURCES[name]()
+                figures = SOURCES[name]()
+        except _NotConverged:
+            figures = {}
         except _NotAtHand as absence:
             parts.append(rows.assign(ours=np.nan, verdict="skipped", note=str(absence)))
             continue
-        rows["ours"] = [float(found.get(quantity, np.nan)) for quantity in rows["quantity"]]
+        rows["ours"] = [float(figures.get(quantity, np.nan)) for quantity in rows["quantity"]]
         rows["verdict"] = [
             _verdict(row.published, row.ours, row.tolerance) for row in rows.itertuples()
         ]

@@ -34,11 +34,8 @@ def anderson_darling(values: np.ndarray, *, zero_mean: bool = False) -> float:
     from scipy.special import log_ndtr
 
     n = len(values)
-    z = np.sort(
-        values / np.sqrt(np.mean(values**2))
-        if zero_mean
-        else (values - values.mean()) / values.std(ddof=1)
-    )
+    centred = values if zero_mean else values - values.mean()
+    z = np.sort(centred / (np.sqrt(np.mean(values**2)) if zero_mean else values.std(ddof=1)))
     plain = -n - np.mean((2 * np.arange(n) + 1) * (log_ndtr(z) + log_ndtr(-z[::-1])))
     return float(plain if zero_mean else plain * (1 + 0.75 / n + 2.25 / n**2))
 
@@ -80,7 +77,7 @@ class WarrenResult(display.Shown):
         return (alone / alone.sum()).rename_axis("source").reset_index()
 
     def describe(self) -> list[str | pd.DataFrame]:
-        last, found = self.estimate.trajectory.iloc[-1], self.shortcut
+        last, curve = self.estimate.trajectory.iloc[-1], self.shortcut
         sds = self.draws.groupby("method", sort=False)[list(QUANTITIES)].std().reset_index()
         return [
             *self.notes,
@@ -90,9 +87,9 @@ class WarrenResult(display.Shown):
             sds,
             "Shares of the variance:",
             self.variance_shares(),
-            f"Shortcut: s = {found['constant']:.4f} {found['linear']:+.4f} m "
-            f"{found['quadratic']:+.4f} "
-            f"m^2, with residual SD {found['sd']:.4f} (F = {found['F']:.1f} against a line).",
+            f"Shortcut: s = {curve['constant']:.4f} {curve['linear']:+.4f} m "
+            f"{curve['quadratic']:+.4f} m^2, with residual SD {curve['sd']:.4f} "
+            f"(F = {curve['F']:.1f} against a line).",
             self.normality,
         ]
 
@@ -133,11 +130,8 @@ def _blocks(
     )
     pooled = rates.stack().rename_axis(["year", "age"]).reset_index(name="rate")
     tidy = pooled.assign(examined=0.0, pregnant=np.nan)[table.columns]
-    return (
-        stock.with_tables({"pregnancy": tidy}, "pooled"),
-        blocks,
-        "Pregnancy is pooled by sequential tests.",
-    )
+    stock = stock.with_tables({"pregnancy": tidy}, "pooled")
+    return stock, blocks, "Pregnancy is pooled by sequential tests."
 
 
 def _arcsine(
@@ -195,41 +189,36 @@ def warren(
 
     surveys = rng.normal(model.seen, model.weights**-0.5, (replicates, len(model.seen))).T
     rates = _arcsine(model, table, replicates, rng)
-    found = {}
+    by_method = {}
     if np.isfinite(best.covariance).all():
-        found["asymptotic"] = outcome(
+        by_method["asymptotic"] = outcome(
             *rng.multivariate_normal([best.m, best.s], best.covariance, replicates).T
         )
     with np.errstate(all="ignore"):
-        found["surveys"] = refitted(surveys, None)
-        found["pregnancy"] = refitted(model.seen[:, None], rates)
-        found["surveys and pregnancy"] = refitted(surveys, rates)
+        by_method["surveys"] = refitted(surveys, None)
+        by_method["pregnancy"] = refitted(model.seen[:, None], rates)
+        by_method["surveys and pregnancy"] = refitted(surveys, rates)
 
     # The shortcut runs on fixed pregnancy rates. The scatter of s that varied rates cause would be
     # magnified without them, so the curve is the surveys' alone, and only m's spread is wider.
-    m, s = found["surveys"].dropna()[["m", "s"]].to_numpy().T
+    m, s = by_method["surveys"].dropna()[["m", "s"]].to_numpy().T
     curve = np.polyfit(m, s, 2)
     off_curve, off_line = s - np.polyval(curve, m), s - np.polyval(np.polyfit(m, s, 1), m)
     variance = (off_curve**2).sum() / (len(m) - 3)
     shortcut = dict(zip(("quadratic", "linear", "constant"), curve.tolist(), strict=True))
-    shortcut |= {
-        "sd": np.sqrt(variance),
-        "F": ((off_line**2).sum() - (off_curve**2).sum()) / variance,
-    }
-    m, s = found["surveys and pregnancy"].dropna()[["m", "s"]].to_numpy().T
+    shortcut["sd"] = np.sqrt(variance)
+    shortcut["F"] = ((off_line**2).sum() - (off_curve**2).sum()) / variance
+    m, s = by_method["surveys and pregnancy"].dropna()[["m", "s"]].to_numpy().T
     fresh = rng.normal(m.mean(), m.std(ddof=1), replicates)
-    found["shortcut"] = outcome(fresh, rng.normal(np.polyval(curve, fresh), shortcut["sd"]))
+    by_method["shortcut"] = outcome(fresh, rng.normal(np.polyval(curve, fresh), shortcut["sd"]))
 
     tested = (("m", m, False), ("s", s, False), ("s about the curve", off_curve, True))
-    normality = pd.DataFrame(
-        [
-            (name, anderson_darling(values, zero_mean=zero), _CRITICAL[zero])
-            for name, values, zero in tested
-        ],
-        columns=["quantity", "anderson_darling", "critical_5_percent"],
-    )
+    rows = [
+        (name, anderson_darling(x, zero_mean=zero), _CRITICAL[zero]) for name, x, zero in tested
+    ]
+    normality = pd.DataFrame(rows, columns=["quantity", "anderson_darling", "critical_5_percent"])
     normality["normal"] = normality["anderson_darling"] < normality["critical_5_percent"]
-    draws = pd.concat(found, names=["method"]).reset_index("method")
+    draws = pd.concat(by_method, names=["method"]).reset_index("method")
     failed = int(draws.isna().any(axis=1).sum())
     notes = [note, *(loaded.settings.assumptions if note.startswith("Pregnancy") else ())]
     return WarrenResult(

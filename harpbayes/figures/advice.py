@@ -37,25 +37,11 @@ def risk_by_catch(advice: Advice, ax: "Axes | None" = None) -> "Axes":
     """
     ax, risk = plotting.axes(ax), advice.risk
     accepted = 1 - advice.forecast.objective.probability
-    style: Any = {"ms": 4, "clip_on": False}
-    ax.plot(
-        "catch",
-        "p_miss_objective",
-        "-o",
-        data=risk,
-        color=plotting.BLUE,
-        label="Misses the objective",
-        **style,
-    )
-    ax.plot(
-        "catch",
-        "p_below_n30",
-        "-s",
-        data=risk,
-        color=plotting.RED,
-        label="Falls below N30",
-        **style,
-    )
+    for column, line, tint, name in (
+        ("p_miss_objective", "-o", plotting.BLUE, "Misses the objective"),
+        ("p_below_n30", "-s", plotting.RED, "Falls below N30"),
+    ):
+        ax.plot(risk["catch"], risk[column], line, color=tint, label=name, ms=4, clip_on=False)
     ax.axhline(accepted, color="black", lw=0.8, ls=":", label=f"Accepted risk, {accepted:.0%}")
     ax.axvline(
         advice.advised, color=plotting.GREY, ls="--", label=f"Advised, {advice.advised:,.0f}"
@@ -87,21 +73,13 @@ def projections(plans: Sequence[Projection], figure: "Figure | None" = None) -> 
     for ax, name in ((total, "population"), (born, "pups")):
         plotting.ribbon(ax, recent[name], plotting.GREY)
     for index, plan in enumerate(plans):
-        years, totals, tint = (
-            plan.draws["year"],
-            flat(plan.draws["population"]),
-            plotting.colour(index),
-        )
+        years, totals = plan.draws["year"], flat(plan.draws["population"])
+        tint, marker = plotting.colour(index), "osD^v<>"[index % 7]
         total.plot(years, totals.mean(axis=0), color=tint)
         total.plot(years, np.quantile(totals, 0.2, axis=0), "--", color=tint, lw=0.8)
         born.plot(years, flat(plan.draws["pups"]).mean(axis=0), color=tint)
-        style = {"color": tint, "marker": "osD^v<>"[index % 7], "ms": 3}
-        above.plot(
-            years,
-            plan.above("N70").mean(axis=(0, 1)),
-            label=plotting.label(plan.plan.label),
-            **style,
-        )
+        chance, label = plan.above("N70").mean(axis=(0, 1)), plotting.label(plan.plan.label)
+        above.plot(years, chance, label=label, color=tint, marker=marker, ms=3)
     draw_levels(total, float(forecast.reference.used.mean()))
     plotting.in_seals(total, "Population")
     plotting.in_seals(born, "Pups born")
@@ -156,13 +134,8 @@ def tac_by_pup_share(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ax = plotting.axes(ax)
     for index, (name, rows) in enumerate(table.groupby("pregnancy", sort=False)):
         style: Any = {"color": plotting.colour(index), "marker": "osD^"[index % 4]}
-        ax.errorbar(
-            100 * rows["pup_share"],
-            rows["tac"],
-            rows["mcse"],
-            label=f"Pregnancy: {_SOURCES.get(name, name)}",
-            **style,
-        )
+        label = f"Pregnancy: {_SOURCES.get(name, name)}"
+        ax.errorbar(100 * rows["pup_share"], rows["tac"], rows["mcse"], label=label, **style)
     plotting.in_seals(ax, "TAC", years=False)
     ax.set_xlabel("Pups in the catch (%)")
     plotting.legend(ax)

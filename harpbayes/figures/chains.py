@@ -1,7 +1,7 @@
 """Plots of the chains. Each takes an empty Figure, or makes one, and returns it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,18 +20,14 @@ _MOST_TRACED = 1000
 
 def _main(fit: Posterior, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
     """These parameters [chain, draw], or else the first few, by their labels."""
-    found = {}
+    labelled = {}
     for name in names or fit.estimated[:_MOST_PARAMETERS]:
         if name not in fit.estimated:
             raise InputError(f"'{name}' is not estimated. {suggest(name, fit.estimated)}")
         draws = fit.posterior[name].values
         large = np.median(draws) >= 1e5
-        found[f"{name} (millions)" if large else name] = draws / 1e6 if large else draws
-    return found
-
-
-def _few_ticks(ax: Any) -> None:
-    ax.locator_params(nbins=4)
+        labelled[f"{name} (millions)" if large else name] = draws / 1e6 if large else draws
+    return labelled
 
 
 def trace(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
@@ -54,7 +50,7 @@ def trace(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
         for index, chain in enumerate(chains):
             ax.plot(shown, chain[shown], color=plotting.colour(index), lw=0.4)
         ax.set(xlabel="Draw", ylabel=name)
-        _few_ticks(ax)
+        ax.locator_params(nbins=4)
     return figure
 
 
@@ -87,7 +83,7 @@ def rank(fit: Posterior, figure: "Figure | None" = None) -> "Figure":
             below = np.searchsorted(chain, cuts, side="right") / len(chain)
             ax.plot(shares, below - shares, color=plotting.colour(index), lw=0.9)
         ax.set(xlabel="Fractional rank", ylabel="Difference", title=label)
-        _few_ticks(ax)
+        ax.locator_params(nbins=4)
     return figure
 
 

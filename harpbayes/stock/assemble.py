@@ -47,10 +47,10 @@ def assemble(draft: Draft, log: Log) -> Stock:
         rules.no_duplicates(name, rows, log)
         tables[name] = rows
 
-    own_frames, own_rows = {}, {}
+    own_frames = {}
     for name in draft.settings.own_tables or ():
         if name in draft.own_tables:
-            own_frames[name], own_rows[name] = own.read(name, draft.own_tables[name], log)
+            own_frames[name] = own.read(name, draft.own_tables[name], log)
         else:
             what = f"own_tables names {name}, but no table has that name. Add it, or take it out."
             log.refuse(draft.origin, what)
@@ -64,7 +64,7 @@ def assemble(draft: Draft, log: Log) -> Stock:
         log.refuse(
             draft.origin, f"quota_source '{quota}' has no removals. {suggest(quota, sources)}"
         )
-    rules.unused_years(tables | own_rows, span, log)
+    rules.unused_years(tables, span, log)
     _cross_check(tables, span, sources, log)
     declared = draft.settings.cv_years or {}
     as_cv = {

@@ -21,17 +21,15 @@ class DownloadError(Exception):
 
 def checked(address: str, checksum: str) -> bytes:
     """The file at `address`, which must have this SHA-256."""
-    for pause in _PAUSES:
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
         try:
             return _once(address, checksum)
         except DownloadError as error:
             if error.lasting:
                 raise
-        time.sleep(pause)
-    try:
-        return _once(address, checksum)
-    except DownloadError as error:
-        raise DownloadError(f"in {len(_PAUSES) + 1} tries, {error}") from None
+            reason = str(error)
+    raise DownloadError(f"in {len(_PAUSES) + 1} tries, {reason}")
 
 
 def _once(address: str, checksum: str) -> bytes:

@@ -91,10 +91,10 @@ def _read_named(name: str, log: Log) -> Draft:
     path, entry = named.fetch(name), named.catalogue()[name]
     # Only its own files, whatever else has come to be in the cache.
     folder = Folder(path, [path / file for file in named.files(name)] or _listed(path))
-    stated = StockFile.parse(named.settings(name), f"the named stock {name}")
+    stock_file = StockFile.parse(named.settings(name), f"the named stock {name}")
     beside = _settings_file(folder)
-    draft = _read_folder(folder, _stated(beside, log) if beside else stated, log)
-    draft.settings = stated.over(draft.settings)
+    draft = _read_folder(folder, _read_stock_file(beside, log) if beside else stock_file, log)
+    draft.settings = stock_file.over(draft.settings)
     for correction in entry.get("corrections", []):
         for row in draft.tables[correction["table"]]:
             if correction["where"].items() <= row.items():
@@ -115,7 +115,7 @@ def _settings_file(folder: Folder) -> Path | None:
     return next(iter(folder.matching("stock.toml") + folder.matching("stock.toml.txt")), None)
 
 
-def _stated(path: Path, log: Log) -> StockFile:
+def _read_stock_file(path: Path, log: Log) -> StockFile:
     try:
         return with_files(StockFile.read(path), Place(str(path)), log)
     except InputError as error:
@@ -141,12 +141,12 @@ def _read_path(path: Path, own_names: Sequence[str], log: Log) -> Draft:
     home = path if path.is_dir() else path.parent
     folder = Folder(home, _listed(home))
     settings = _settings_file(folder) if path.is_dir() else path
-    stated = _stated(settings, log) if settings else StockFile()
-    if "removals" not in stated.tables and (cure := _published(home, folder.files)):
+    stock_file = _read_stock_file(settings, log) if settings else StockFile()
+    if "removals" not in stock_file.tables and (cure := _published(home, folder.files)):
         raise InputError(cure)
     if own_names:
-        stated = stated.model_copy(update={"own_tables": own_names})
-    return _read_folder(folder, stated, log)
+        stock_file = stock_file.model_copy(update={"own_tables": own_names})
+    return _read_folder(folder, stock_file, log)
 
 
 def _published(folder: Path, files: Sequence[Path]) -> str:
@@ -167,9 +167,9 @@ def _published(folder: Path, files: Sequence[Path]) -> str:
     )
 
 
-def _layout(folder: Folder, stated: StockFile) -> ModuleType | None:
+def _layout(folder: Folder, stock_file: StockFile) -> ModuleType | None:
     """The other program whose folder this is, or None for the tidy form."""
-    tables = {*stated.tables, *(table_named(path.stem) for path in tidy.files(folder))}
+    tables = {*stock_file.tables, *(table_named(path.stem) for path in tidy.files(folder))}
     # Beside a whole tidy stock, one file of another program's is a spare.
     needed = 2 if tidy.is_whole(tables) else 1
     layout = next((each for each in LAYOUTS if each.evidence(folder) >= needed), None)
@@ -182,11 +182,11 @@ def _layout(folder: Folder, stated: StockFile) -> ModuleType | None:
     return layout
 
 
-def _own_grids(folder: Folder, stated: StockFile, log: Log) -> dict[str, Grid]:
+def _own_grids(folder: Folder, stock_file: StockFile, log: Log) -> dict[str, Grid]:
     """The user's own tables, whose files and sheets are then left alone by the layout."""
-    names = stated.own_tables or ()
-    grids = [(n, grid_of(folder.path, *stated.tables[n])) for n in names if n in stated.tables]
-    wanted = {key(name) for name in names if name not in stated.tables}
+    names, parts = stock_file.own_tables or (), stock_file.tables
+    grids = [(name, grid_of(folder.path, *parts[name])) for name in names if name in parts]
+    wanted = {key(name) for name in names if name not in parts}
     for path in folder.files if wanted else ():
         if key(path.stem) in wanted and path.suffix.lower() in (*tidy.TEXT, *WORKBOOKS):
             grids += [(path.stem, grid) for grid in folder.grids(path)]
@@ -197,14 +197,14 @@ def _own_grids(folder: Folder, stated: StockFile, log: Log) -> dict[str, Grid]:
     return own.pick(names, grids, log)
 
 
-def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
-    log.declared |= set(stated.tables)
-    own_grids = _own_grids(folder, stated, log)
-    layout = _layout(folder, stated)
+def _read_folder(folder: Folder, stock_file: StockFile, log: Log) -> Draft:
+    log.declared |= set(stock_file.tables)
+    own_grids = _own_grids(folder, stock_file, log)
+    layout = _layout(folder, stock_file)
     roles = layout.ROLES if layout else {}
     tables: dict[str, list[Row]] = {}
     places: dict[str, Place] = {}
-    for name, parts in stated.tables.items():
+    for name, parts in stock_file.tables.items():
         if name in own_grids:
             continue
         grids = [grid_of(folder.path, part) for part in parts]
@@ -225,7 +225,7 @@ def _read_folder(folder: Folder, stated: StockFile, log: Log) -> Draft:
     draft.tables |= tables
     draft.places |= places
     draft.own_tables |= own_grids
-    draft.settings = stated.over(draft.settings)
+    draft.settings = stock_file.over(draft.settings)
     if layout:
         _unread(folder, draft, log)
     return draft

@@ -34,9 +34,9 @@ def _folders(name: str) -> list[Path]:
 def settings(name: str) -> dict[str, Any]:
     """What an entry says in the keys of stock.toml."""
     entry = catalogue()[name]
-    stated = {key: value for key, value in entry.items() if key not in _OWN_KEYS}
+    keys = {key: value for key, value in entry.items() if key not in _OWN_KEYS}
     corrected = [correction["why"] for correction in entry.get("corrections", [])]
-    return stated | {"name": name, "assumptions": [*entry.get("assumptions", []), *corrected]}
+    return keys | {"name": name, "assumptions": [*entry.get("assumptions", []), *corrected]}
 
 
 def _repositories(name: str) -> list[dict[str, Any]]:
@@ -59,8 +59,8 @@ def _published(raw: bytes, checksum: str) -> bytes | None:
 def _find(paths: Iterable[Path], checksum: str) -> bytes | None:
     for path in paths:
         with contextlib.suppress(InputError):
-            if (found := _published(read_bytes(path), checksum)) is not None:
-                return found
+            if (contents := _published(read_bytes(path), checksum)) is not None:
+                return contents
     return None
 
 
@@ -84,10 +84,10 @@ def adopt(name: str, *sources: Path) -> None:
         for file, checksum in repository["files"].items():
             paths = [folder / file for folder in _folders(name)]
             paths += [path for source in sources for path in sorted(source.rglob(file))]
-            if (found := _find(paths, checksum)) is None:
+            if (contents := _find(paths, checksum)) is None:
                 lacking.append(file)
             else:
-                _keep(name, file, found)
+                _keep(name, file, contents)
         if lacking:
             missing.append(
                 f"{', '.join(map(str, sources))}: there is no unchanged copy of "
@@ -108,8 +108,8 @@ def fetch(name: str) -> Path:
         if all(_find([folder / file], checksum) is not None for _, file, checksum in wanted):
             return folder
     for repository, file, checksum in wanted:
-        found = _find([folder / file for folder in _folders(name)], checksum)
-        _keep(name, file, _download(name, repository, file) if found is None else found)
+        contents = _find([folder / file for folder in _folders(name)], checksum)
+        _keep(name, file, _download(name, repository, file) if contents is None else contents)
     return _folders(name)[0]
 
 

@@ -22,6 +22,7 @@ YEAR = Column("year", "year", ("yr", "année", "an"))
 AGE = Column("age", "age", ("age class", "classe d'âge"))
 AREA = Column("area", "text", ("zone", "région"))
 SOURCE = Column("source", "text", ("fleet", "hunt", "chasse"))
+_ERRORS = (optional("se", "seals", "standard error", "erreur type"), optional("cv", "cv"))
 
 
 @dataclass(frozen=True)
@@ -74,20 +75,14 @@ TABLES = {
         (
             YEAR,
             Column("pups", "seals", ("estimate", "pup production", "petits", "jeunes")),
-            optional("se", "seals", "standard error", "erreur type"),
-            optional("cv", "cv"),
+            *_ERRORS,
         ),
         ("year", "pups", "se"),
         3,
         ("survey", "pup surveys", "relevés"),
     ),
     "counts": Table(
-        (
-            YEAR,
-            Column("count", "seals", ("counted", "dénombrement")),
-            optional("se", "seals", "standard error", "erreur type"),
-            optional("cv", "cv"),
-        ),
+        (YEAR, Column("count", "seals", ("counted", "dénombrement")), *_ERRORS),
         ("year", "count", "se"),
         3,
         ("herd counts", "dénombrements"),

@@ -16,7 +16,6 @@ from harpbayes.presentation import display
 from harpbayes.stock import export
 from harpbayes.stock.cells.grid import from_frame
 from harpbayes.stock.cells.log import Log
-from harpbayes.stock.checking import rules
 from harpbayes.stock.figure import draw
 from harpbayes.stock.reading import own
 from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES, StockSettings, frame, typed
@@ -177,26 +176,26 @@ class Stock(display.Shown):
     @property
     def assumptions(self) -> tuple[str, ...]:
         """Those that the stock states, and those that stand in for what it lacks."""
-        found = list(self.settings.assumptions)
+        notes = list(self.settings.assumptions)
         if self._tables["reporting"].empty:
-            found.append("There is no reporting table, so no seal is counted as struck and lost.")
+            notes.append("There is no reporting table, so no seal is counted as struck and lost.")
         if missing := set(self.years) - set(self._tables["ice"]["year"]):
-            found.append(
+            notes.append(
                 f"No ice survival is given for {display.years(missing)}: w = 1 (no pups lost to "
                 "poor ice) is used, unless the model estimates it."
             )
         rates = self.table("pregnancy").query("rate.notna() and examined > 0")
         if len(rates):
             sizes = ", ".join(f"{size:g}" for size in sorted(rates["examined"].unique())[:8])
-            found.append(
+            notes.append(
                 f"{len(rates)} pregnancy rates enter the binomial likelihood with an effective "
                 f"sample size ({sizes}) in place of counts."
             )
         if self.settings.quota_source is None and len(self.sources) > 1:
-            found.append(
+            notes.append(
                 f"No quota_source is stated: the TAC applies to the largest, '{self.quota_source}'."
             )
-        return tuple(found)
+        return tuple(notes)
 
     def until(self, year: int) -> "Stock":
         """The stock as it was known at the end of `year`.
@@ -275,8 +274,8 @@ class Stock(display.Shown):
         -------
         Stock
         """
-        stated = (*self.settings.assumptions, assumption)
-        return replace(self, settings=self.settings.replace(assumptions=stated))
+        assumptions = (*self.settings.assumptions, assumption)
+        return replace(self, settings=self.settings.replace(assumptions=assumptions))
 
     def with_table(self, name: str, frame: pd.DataFrame) -> "Stock":
         """The stock with a table of your own added or replaced, for a part or an observation.
@@ -295,8 +294,7 @@ class Stock(display.Shown):
         names = dict.fromkeys((*(self.settings.own_tables or ()), name))
         settings = self.settings.replace(own_tables=tuple(names))
         log, grid = Log(source="frames"), from_frame(name, frame)
-        table, rows = own.read(name, grid, log)
-        rules.unused_years({name: rows}, range(self.years[0], self.years[-1] + 1), log)
+        table = own.read(name, grid, log)
         log.close()
         for warning in log.warnings:
             warn(warning, DataWarning, stacklevel=2)

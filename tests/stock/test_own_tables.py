@@ -104,8 +104,8 @@ def test_with_table_checks_what_it_is_given():
     ]:
         with pytest.raises(hb.InputError, match=message):
             stock.with_table(name, table)
-    with pytest.warns(hb.DataWarning, match="seen for 2006: outside"):
-        later = stock.with_table("seen", OWN.assign(year=[2003, 2004, 2005, 2006]))
+    later = stock.with_table("seen", OWN.assign(year=[2003, 2004, 2005, 2006]))
+    assert later.warnings == ()  # Only a model knows whether it uses the row of 2006.
     assert (len(later.table("seen")), len(later.table("seen", every_year=True))) == (3, 4)
     with pytest.raises(hb.InputError, match="own_tables names seen, but no table"):
         hb.load_stock(TIDY, own_tables=["seen"])
@@ -149,7 +149,7 @@ def later_rows(year):
 def test_a_row_after_the_last_catch_is_used_or_named(year):
     tables = {name: pd.DataFrame(columns) for name, columns in later_rows(year).items()}
     stock = hb.load_stock(TIDY | tables, own_tables=["seen"])
-    used = {"reporting", "ice", "ice_anomalies", "climate", "covariates"}
+    used = {"reporting", "ice", "ice_anomalies", "climate", "covariates", "seen"}
     used |= {"surveys", "counts", "pregnancy"} if year == 2006 else set()
     named = {name for name in tables if f" {name} for {year}: outside" in " ".join(stock.warnings)}
     assert (named, len(stock.warnings)) == (set(tables) - used, len(named))
@@ -182,3 +182,11 @@ def test_an_export_never_replaces_a_file_that_has_an_own_tables_name(tmp_path, r
     status, _, errors = run("data", "export", tmp_path / "stock", tmp_path)
     assert (status, "seen.csv: not written by harpbayes" in errors) == (2, True)
     assert "Vlieland" in run("data", "show", tmp_path / "stock")[1]
+
+
+def test_a_simulation_never_replaces_a_file_that_has_an_own_tables_name(tmp_path, run):
+    hb.load_stock(TIDY).with_table("seen", OWN).save(tmp_path / "stock")
+    (tmp_path / "seen.csv").write_text("field notes")
+    status, _, errors = run("simulate", tmp_path / "stock", "--out", tmp_path)
+    assert (status, "seen.csv: not written by harpbayes" in errors) == (2, True)
+    assert (tmp_path / "seen.csv").read_text() == "field notes"

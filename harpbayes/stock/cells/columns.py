@@ -30,10 +30,10 @@ def has_columns(grid: Grid, columns: Sequence[Column]) -> bool:
 
 
 def lacks(header: list[Any], columns: Sequence[Column], lacking: list[str]) -> str:
-    found = ", ".join(str(cell) for cell in header[:30] if cell is not None)
+    headings = ", ".join(str(cell) for cell in header[:30] if cell is not None)
     parted = ", parted by commas, semicolons, tabs or spaces" if len(header) == 1 else ""
     return (
-        f"no column is headed {', '.join(lacking)}. The header has {found[:200]}, and should "
+        f"no column is headed {', '.join(lacking)}. The header has {headings[:200]}, and should "
         f"name {', '.join(c.name for c in columns)}{parted}."
     )
 

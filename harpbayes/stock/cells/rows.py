@@ -9,15 +9,7 @@ from typing import Any
 from harpbayes.stock.cells import hints, numerals
 from harpbayes.stock.cells.grid import Grid, is_missing, key
 from harpbayes.stock.cells.log import Log, Place, Row, letters
-from harpbayes.stock.cells.values import (
-    KEYS,
-    TEXT,
-    Column,
-    below,
-    is_number,
-    is_plus,
-    value,
-)
+from harpbayes.stock.cells.values import KEYS, TEXT, Column, below, is_number, is_plus, value
 
 
 def _is_remark(cells: list[Any], year: Any) -> bool:

@@ -46,13 +46,13 @@ def value(cell: Any, kind: Kind, mark: str | None = None, multiplier: float | No
     if isinstance(cell, Unreadable):
         raise ValueError(f"'{cell}' cannot be read. {cell.cure}")
     if isinstance(cell, Merged):
-        found = value(cell.value, kind, mark, multiplier)
-        if found and kind in ("seals", "count"):
+        number = value(cell.value, kind, mark, multiplier)
+        if number and kind in ("seals", "count"):
             raise ValueError(
                 f"{cell} is merged over {cell.span}, so it would count more than once. Give each "
                 "cell its own number."
             )
-        return found
+        return number
     if kind == "label":
         return str(cell)
     if kind == "text":
@@ -71,36 +71,36 @@ def value(cell: Any, kind: Kind, mark: str | None = None, multiplier: float | No
         raise ValueError(f"'{str(cell)[:40]}' is not an age. Write one age, or 8+ for the oldest.")
     if kind == "seals" and str(cell).endswith("%"):
         raise ValueError(f"'{cell}' is not in seals. If it is an error, head the column cv.")
-    found = numerals.parse(cell, mark, small=kind in ("share", "cv", "index", "age"))
+    number = numerals.parse(cell, mark, small=kind in ("share", "cv", "index", "age"))
     if multiplier is not None and not str(cell).endswith("%"):
-        found = float(f"{found * multiplier:.15g}")
-    _check(found, kind)
-    return int(found) if kind in ("year", "age") else found
+        number = float(f"{number * multiplier:.15g}")
+    _check(number, kind)
+    return int(number) if kind in ("year", "age") else number
 
 
-def _check(found: float, kind: Kind) -> None:
-    if found < 0 and kind not in SIGNED:
+def _check(number: float, kind: Kind) -> None:
+    if number < 0 and kind not in SIGNED:
         raise ValueError(
-            f"{found:.10g} is negative. Give zero or more or, if it stands for a missing value, "
+            f"{number:.10g} is negative. Give zero or more or, if it stands for a missing value, "
             "leave the cell blank."
         )
-    if kind in ("year", "age", "count") and not found.is_integer():
-        raise ValueError(f"{found:.10g} is not a whole number. Check the cell.")
-    if kind == "year" and not 1000 <= found <= 9999:
-        raise ValueError(f"{found:.10g} is not a year. Write all four digits.")
-    if kind == "age" and found > limits.AGE:
-        raise ValueError(f"{found:.10g} is over the limit of {limits.AGE} years. Check the cell.")
-    if kind in ("share", "cv") and found > (1 if kind == "share" else 2):
-        cure = f"If it is in per cent, write {found / 100:g}."
-        if found > 100 and kind == "cv":
+    if kind in ("year", "age", "count") and not number.is_integer():
+        raise ValueError(f"{number:.10g} is not a whole number. Check the cell.")
+    if kind == "year" and not 1000 <= number <= 9999:
+        raise ValueError(f"{number:.10g} is not a year. Write all four digits.")
+    if kind == "age" and number > limits.AGE:
+        raise ValueError(f"{number:.10g} is over the limit of {limits.AGE} years. Check the cell.")
+    if kind in ("share", "cv") and number > (1 if kind == "share" else 2):
+        cure = f"If it is in per cent, write {number / 100:g}."
+        if number > 100 and kind == "cv":
             cure = "It looks like an SE, in seals. If so, head the column se."
-        elif found > 100:
+        elif number > 100:
             cure = "Give a share from 0 to 1, and leave a missing value blank."
-        elif found <= 3 and kind == "share":
-            cure += f" If it is a factor that raises the catch to the kill, write {1 / found:.3g}."
-        raise ValueError(f"{found:g} is too large for a proportion. {cure}")
-    if abs(found) > limits.SEALS:
-        raise ValueError(f"{found:g} is over the limit of {limits.SEALS:g}. Check the cell.")
+        elif number <= 3 and kind == "share":
+            cure += f" If it is a factor that raises the catch to the kill, write {1 / number:.3g}."
+        raise ValueError(f"{number:g} is too large for a proportion. {cure}")
+    if abs(number) > limits.SEALS:
+        raise ValueError(f"{number:g} is over the limit of {limits.SEALS:g}. Check the cell.")
 
 
 def as_number(cell: Any) -> float | None:

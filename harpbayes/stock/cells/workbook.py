@@ -69,10 +69,8 @@ def _links(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[dict[str, str]
     """The parts that a part of the archive refers to."""
     folder, name = posixpath.split(part)
     for link in ElementTree.fromstring(archive.read(posixpath.join(folder, f"_rels/{name}.rels"))):
-        yield (
-            link.attrib,
-            posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
-        )
+        target = posixpath.normpath(posixpath.join(folder, link.attrib["Target"]))
+        yield link.attrib, target.lstrip("/")
 
 
 def _marks(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Marks]]:

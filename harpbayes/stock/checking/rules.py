@@ -94,10 +94,8 @@ def complete_surveys(rows: Rows, column: str, log: Log) -> Rows:
             continue
         year = row["year"]
         if pups is None:
-            what = (
-                f"{year} has a standard error but no estimate. Give the estimate, or remove both."
-            )
-            log.unreadable(row.place, what)
+            what = "has a standard error but no estimate. Give the estimate, or remove both."
+            log.unreadable(row.place, f"{year} {what}")
         elif not (pups or se):
             log.unreadable(
                 row.place,
@@ -237,11 +235,10 @@ def cv_years(rows: Rows, column: str, declared: Collection[int], log: Log) -> tu
 
 
 def unused_years(tables: Mapping[str, Rows], span: range, log: Log) -> None:
-    """Warn of every row that neither a fit nor a projection uses."""
-    surveyed_after = any(row["year"] == span.stop for n in ESTIMATES for row in tables.get(n, ()))
+    """Warn of every tidy row that is never used. Of an own table, only the model can say."""
+    surveyed_after = any(row["year"] == span.stop for n in ESTIMATES for row in tables[n])
     for name, rows in tables.items():
-        # Only a model knows which rows of a user's own table it uses, and it names the rest.
-        if name in ("removals", "reporting", "initial", "covariates") or name not in TABLES:
+        if name in ("removals", "reporting", "initial", "covariates"):
             continue
         first, last, but = float(span[0]), float(span[-1]), ""
         if name in SCHEDULES:

@@ -40,8 +40,9 @@ def find_slips(tables: Mapping[str, Rows], log: Log) -> None:
     for name, rows in tables.items():
         _missing_codes(name, rows, log)
         _garbled(rows, log)
-    _odd_catches(tables["removals"], log)
-    _catches_against_surveys(tables["removals"], tables["surveys"], log)
+    whole = [row for row in tables["removals"] if None not in (row.get("pups"), row.get("older"))]
+    _odd_catches(whole, log)
+    _catches_against_surveys(whole, tables["surveys"], log)
     _counts_out_of_scale(tables, log)
     _losses_for_shares(tables["reporting"], tables["ice"], log)
     _odd_pregnancy(tables["pregnancy"], log)
@@ -238,8 +239,7 @@ def _odd_index(rows: Rows, column: str, log: Log) -> Iterator[tuple[Row, float]]
 
 
 def _odd_catches(removals: Rows, log: Log) -> None:
-    whole = (row for row in removals if None not in (row.get("pups"), row.get("older")))
-    for source, rows in grouped(whole, "source").items():
+    for source, rows in grouped(removals, "source").items():
         taken = sorted((r for r in rows if r["pups"] + r["older"]), key=lambda row: row["year"])
         totals = [row["pups"] + row["older"] for row in taken]
         runs = _out_of_scale(totals, _ODD_CATCH_RATIO)
@@ -264,27 +264,22 @@ def _odd_catches(removals: Rows, log: Log) -> None:
 
 def _thousandfold(values: list[float]) -> dict[int, tuple[float, float]]:
     """The values that are about 1,000 times, or a thousandth of, both their neighbours."""
-    found = {}
+    odd = {}
     for index, value in enumerate(values):
         first = max(0, min(index - 1, len(values) - 3))
         near = [other for other in range(len(values))[first : first + 3] if other != index]
-        for factor in (1000, 0.001):
-            if (
-                value
-                and len(near) == 2
-                and all(0.4 < values[i] / value / factor < 2.5 for i in near)
-            ):
-                found[index] = value, values[near[0]]
-    return found
+        for factor in (1000, 0.001) if value and len(near) == 2 else ():
+            if all(0.4 < values[i] / value / factor < 2.5 for i in near):
+                odd[index] = value, values[near[0]]
+    return odd
 
 
 def _catches_against_surveys(removals: Rows, surveys: Rows, log: Log) -> None:
     """A whole table in thousands has no odd row, but is out of scale with the other."""
-    whole = [row for row in removals if None not in (row.get("pups"), row.get("older"))]
-    if not (whole and surveys):
+    if not (removals and surveys):
         return
     born = statistics.median(row["pups"] for row in surveys)
-    for source, rows in grouped(whole, "source").items():
+    for source, rows in grouped(removals, "source").items():
         taken = [total for row in rows if (total := row["pups"] + row["older"])]
         broken = sum(abs(total - round(total)) > 0.02 for total in taken)
         if taken and broken >= len(taken) / 2 and max(taken) < min(1000, born / 500):
@@ -294,7 +289,8 @@ def _catches_against_surveys(removals: Rows, surveys: Rows, log: Log) -> None:
                 f"{born:,.0f} pups born. If they are in thousands, the kill is 1,000 times too "
                 f"small. {_MULTIPLY}",
             )
-    caught = {year: sum(r["pups"] for r in rows) for year, rows in grouped(whole, "year").items()}
+    by_year = grouped(removals, "year")
+    caught = {year: sum(r["pups"] for r in rows) for year, rows in by_year.items()}
     over = [row for row in surveys if caught.get(row["year"], 0) > 2 * row["pups"] > 0]
     if len(over) > len(surveys) / 2:
         log.warn(

@@ -35,8 +35,8 @@ _SPOILT = re.compile(r"#[A-Z/0]+[!?]|(?i:inf(inity)?)|[^\d#\s\"]+ ?\d+[.,]\d+")
 
 def evidence(folder: Folder) -> int:
     # Its names are ordinary ones, so a single file is no sign.
-    found = folder.count(ROLES)
-    return found if found >= 2 else 0
+    files = folder.count(ROLES)
+    return files if files >= 2 else 0
 
 
 def by_source(rows: list[Row], greenland_pups: Mapping[int, float | None], log: Log) -> list[Row]:
@@ -98,8 +98,8 @@ def _removals(catch_path: Path, share_path: Path, log: Log) -> list[Row]:
     catches = columns.read_table(read_delimited(catch_path), REMOVALS, log)
     shares = _one_a_line(share_path, "pup_share", "share", log)
     first = min((row["year"] for row in catches), default=0)
-    stated = re.search(r"\d{4}", share_path.name)
-    if shares and catches and stated and int(stated[0]) != first:
+    year_in_name = re.search(r"\d{4}", share_path.name)
+    if shares and catches and year_in_name and int(year_in_name[0]) != first:
         log.warn(shares[0].place, f"this is taken to be the share of {first}, the first catch.")
     by_year = {first + index: row["pup_share"] for index, row in enumerate(shares)}
     return by_source(catches, by_year, log)
@@ -119,8 +119,7 @@ def _surveys(path: Path, se_path: Path, log: Log) -> list[Row]:
 def read(folder: Folder, log: Log) -> Draft:
     partners = {"greenland_pup_share": "removals", "survey_se": "surveys"}
     paths = folder.pick({r: p for r, p in ROLES.items() if partners.get(r) not in folder.taken})
-    draft = conventions("dfo", folder.path, log)
-    draft.places = {role: Place(str(path)) for role, path in paths.items()}
+    draft = conventions("dfo", folder.path, paths, log)
     tables = draft.tables
     if "removals" in paths:
         tables["removals"] = _removals(paths["removals"], paths["greenland_pup_share"], log)

@@ -60,12 +60,10 @@ def _choose(folder: Folder, log: Log) -> dict[str, Grid]:
             log.problems += book.problems
     offers: dict[str, list[Grid]] = {}
     for grid in _sheets(folder):
-        if (name := _role(grid)) is None:
-            if grid.place not in folder.used:
-                log.warn(
-                    grid.place, "this sheet has the columns of no known table, and is not used."
-                )
-        elif name not in folder.taken:
+        name = _role(grid)
+        if name is None and grid.place not in folder.used:
+            log.warn(grid.place, "this sheet has the columns of no known table, and is not used.")
+        elif name and name not in folder.taken:
             offers.setdefault(name, []).append(grid)
     for name, place in folder.chosen.items():
         offers[name] = [read_workbook(Path(place.file))[place.sheet]] if place.sheet else []
@@ -79,26 +77,26 @@ def _choose(folder: Folder, log: Log) -> dict[str, Grid]:
 
 
 def read(folder: Folder, log: Log) -> Draft:
-    draft = conventions("dfo", folder.path, log)
-    found: dict[str, list[Row]] = {}
+    draft = conventions("dfo", folder.path, {}, log)
+    tables: dict[str, list[Row]] = {}
     for name, grid in _choose(folder, log).items():
         draft.places[name] = grid.place
         wanted = _year_columns(grid) if name == "age_samples" else ROLES[name]
-        found[name] = columns.read_table(grid, wanted, log)
+        tables[name] = columns.read_table(grid, wanted, log)
 
-    catches = found.pop("removals", [])
+    catches = tables.pop("removals", [])
     shares = {row["year"]: row["PpupGrnlnd"] for row in catches}
-    draft.tables |= found | {
+    draft.tables |= tables | {
         "removals": dfo_r.by_source(catches, shares, log),
         "whelping": [
             Row(row.place, year=row["year"], area=area, births=sum(row[name] for name in names))
-            for row in found.get("surveys", [])
+            for row in tables.get("surveys", [])
             for area, names in _AREAS.items()
             if all(row[name] is not None for each in _AREAS.values() for name in each)
         ],
         "ice_anomalies": [
             Row(row.place, year=row["year"], area=area, anomaly=row[area])
-            for row in found.get("ice_anomalies", [])
+            for row in tables.get("ice_anomalies", [])
             for area in _AREAS
         ],
         "age_samples": [
@@ -109,7 +107,7 @@ def read(folder: Folder, log: Log) -> Draft:
                 plus=row.get("plus"),
                 count=count,
             )
-            for row in found.get("age_samples", [])
+            for row in tables.get("age_samples", [])
             for year, count in row.items()
             if year.isdigit()
         ],

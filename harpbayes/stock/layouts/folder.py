@@ -52,22 +52,22 @@ class Folder:
         """How many of a layout's files are here."""
         return sum(bool(self.matching(pattern)) for pattern in patterns.values())
 
+    def files_for(self, role: str, pattern: str) -> list[Path]:
+        return [Path(self.chosen[role].file)] if role in self.chosen else self.matching(pattern)
+
     def pick(self, patterns: Mapping[str, str]) -> dict[str, Path]:
         """The one file for each role that is not taken."""
-        found = {
-            role: [Path(self.chosen[role].file)] if role in self.chosen else self.matching(pattern)
-            for role, pattern in patterns.items()
-            if role not in self.taken
-        }
+        wanted = (role for role in patterns if role not in self.taken)
+        candidates = {role: self.files_for(role, patterns[role]) for role in wanted}
         problems = [
             f"{self.path}: {' and '.join(path.name for path in paths)} could each be the {role} "
             f"file. {hints.rivals(role, Place(str(paths[-1])))}"
             if paths
             else f"{self.path}: the {role} file ({patterns[role]}) is missing. Add it or, if it "
             f"has another name, {hints.ADD}:{hints.lines(role, {'file': '?'})}"
-            for role, paths in found.items()
+            for role, paths in candidates.items()
             if len(paths) != 1
         ]
         if problems:
             raise InputError(problems)
-        return {role: paths[0] for role, paths in found.items()}
+        return {role: paths[0] for role, paths in candidates.items()}

@@ -1,7 +1,6 @@
 """The input folder of the ICES assessment program, rSPAMM."""
 
 import itertools
-from pathlib import Path
 
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.cells import columns
@@ -30,14 +29,13 @@ def evidence(folder: Folder) -> int:
 
 def _pair_ogives(folder: Folder, log: Log) -> None:
     """Of several ogives and periods, take the one pair that share a name, as rSPAMM does."""
-    found = {role: folder.matching(ROLES[role]) for role in ("maturity", "periods")}
-    found |= {role: [Path(folder.chosen[role].file)] for role in found if role in folder.chosen}
+    candidates = {role: folder.files_for(role, ROLES[role]) for role in ("maturity", "periods")}
     pairs = [
-        p for p in itertools.product(*found.values()) if p[0].stem.lower() == p[1].stem.lower()
+        p for p in itertools.product(*candidates.values()) if p[0].stem.lower() == p[1].stem.lower()
     ]
     if len(pairs) != 1:
         return
-    for (role, paths), path in zip(found.items(), pairs[0], strict=True):
+    for (role, paths), path in zip(candidates.items(), pairs[0], strict=True):
         folder.chosen[role] = Place(str(path))
         for spare in (other for other in paths if other != path):
             used = " and ".join(each.name for each in pairs[0])
@@ -50,8 +48,7 @@ def read(folder: Folder, log: Log) -> Draft:
     else:
         _pair_ogives(folder, log)
     paths = folder.pick(ROLES)
-    draft = conventions("ices", folder.path, log)
-    draft.places = {role: Place(str(path)) for role, path in paths.items()}
+    draft = conventions("ices", folder.path, paths, log)
 
     def table(role: str, *layout: Column) -> list[Row]:
         if role not in paths:
@@ -93,9 +90,9 @@ def read(folder: Folder, log: Log) -> Draft:
     for row in priors[: len(_PRIORS)]:
         if not (row["mean"] and row["sd"]):
             log.refuse(row.place, "a prior needs a mean and an SD above zero. Give both.")
-    stated = {
+    normals = {
         name: {"prior": "normal", **row, "source": "the stock's priors.dat"}
         for name, row in zip(_PRIORS, priors, strict=False)
     }
-    draft.settings = draft.settings.replace(priors=stated)
+    draft.settings = draft.settings.replace(priors=normals)
     return draft

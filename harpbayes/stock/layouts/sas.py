@@ -1,5 +1,6 @@
 """The four input files of Cadigan and Shelton's (1993) SAS programs."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -8,9 +9,8 @@ from harpbayes.base.files import read_text
 from harpbayes.stock.assemble import Draft
 from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, read_spaced
-from harpbayes.stock.cells.log import Log, Place, Row
+from harpbayes.stock.cells.log import Log, Row
 from harpbayes.stock.cells.values import Column, Kind
-from harpbayes.stock.checking.rules import grouped
 from harpbayes.stock.layouts.common import conventions
 from harpbayes.stock.layouts.folder import Folder
 from harpbayes.stock.schema import TABLES, YEAR
@@ -29,13 +29,13 @@ def evidence(folder: Folder) -> int:
 
 
 def _ages(path: Path) -> tuple[int, int]:
-    found = re.search(r"(?:^|['\")\s])\s*(\d+)\s+(\d+)\s*$", read_text(path).strip())
-    if not found or not 1 <= int(found[2]) <= int(found[1]) <= 300:
+    ages = re.search(r"(?:^|['\")\s])\s*(\d+)\s+(\d+)\s*$", read_text(path).strip())
+    if not ages or not 1 <= int(ages[2]) <= int(ages[1]) <= 300:
         raise InputError(
             f"{path}, row 1: expected a folder name, the maximum age and the plus age, which is "
             "no larger. Write, for example: '.' 25 7"
         )
-    return int(found[1]), int(found[2])
+    return int(ages[1]), int(ages[2])
 
 
 def _by_age(path: Path | None, oldest: int, name: str, kind: Kind, log: Log) -> list[Row]:
@@ -75,22 +75,14 @@ def _by_age(path: Path | None, oldest: int, name: str, kind: Kind, log: Log) -> 
 
 def read(folder: Folder, log: Log) -> Draft:
     paths = folder.pick(ROLES)
-    draft = conventions("sas", folder.path, log)
-    draft.places = {role: Place(str(path)) for role, path in paths.items()}
+    draft = conventions("sas", folder.path, paths, log)
     oldest, plus = _ages(paths["info"])
 
     catches = _by_age(paths.get("removals"), oldest, "catch", "seals", log)
-    by_line = grouped((Row(r.place, line=r.place.row, **r) for r in catches), "line")
-    draft.tables["removals"] = [
-        Row(
-            pups.place,
-            year=pups["year"],
-            source="all",
-            pups=pups["catch"],
-            older=sum(row["catch"] for row in older),
-        )
-        for pups, *older in by_line.values()
-    ]
+    draft.tables["removals"] = []
+    for pups, *older in itertools.batched(catches, oldest + 1):
+        landed = {"pups": pups["catch"], "older": sum(row["catch"] for row in older)}
+        draft.tables["removals"].append(Row(pups.place, year=pups["year"], source="all", **landed))
     # A repeated year is reported once, from the removals.
     draft.tables["catch_at_age"] = list({(r["year"], r["age"]): r for r in catches}.values())
 

@@ -53,10 +53,10 @@ def _whole_book(folder: Folder, paths: list[Path]) -> tuple[Path, dict[str, Grid
 
 def read(folder: Folder, log: Log) -> Draft:
     paths = files(folder)
-    if not any(table_named(path.stem) for path in paths) and (found := _whole_book(folder, paths)):
-        for spare in (path for path in paths if path != found[0] and not folder.taken):
-            log.warn(Place(str(spare)), f"this is not used: the stock is in {found[0].name}.")
-        return read_sheets(*found, (), log, folder)
+    if not any(table_named(path.stem) for path in paths) and (book := _whole_book(folder, paths)):
+        for spare in (path for path in paths if path != book[0] and not folder.taken):
+            log.warn(Place(str(spare)), f"this is not used: the stock is in {book[0].name}.")
+        return read_sheets(*book, (), log, folder)
     grids: list[tuple[str, Grid]] = []
     for path in paths:
         name = table_named(path.stem)

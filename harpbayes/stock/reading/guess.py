@@ -145,10 +145,8 @@ def _choose(
     if table == "removals" and "pup_share" not in chosen:
         for name, words in (("pups", _YOUNG), ("older", "")):
             if name in wanted:
-                take(
-                    name,
-                    [h for h in left(name, words) if not re.search(_NO_CATCH, key(h))] or ["?"],
-                )
+                catches = [h for h in left(name, words) if not re.search(_NO_CATCH, key(h))]
+                take(name, catches or ["?"])
     for name, column in wanted.items():
         if column.required and (table, name) != ("removals", "source"):
             rest = left(name)

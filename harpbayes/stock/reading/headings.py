@@ -83,22 +83,22 @@ def sources(name: str, part: Part, header: Sequence[Any] = ()) -> Sources:
             elif number not in part.columns:
                 del chosen[number]
 
-    multipliers, found = _multipliers(name, part), {}
+    multipliers, to_read = _multipliers(name, part), {}
     for column in (column for column in table.values() if column.name not in part.set):
         scaled = replace(column, multiplier=multipliers.get(column.name))
         if column.name in chosen:
-            found[column.name] = [
+            to_read[column.name] = [
                 replace(scaled, name=heading, aliases=(), required=True)
                 for heading in chosen[column.name]
             ]
         elif key(column.name) not in claimed:
             aliases = tuple(alias for alias in column.aliases if key(alias) not in claimed)
-            found[column.name] = [replace(scaled, aliases=aliases)]
+            to_read[column.name] = [replace(scaled, aliases=aliases)]
         elif column.required:
             raise InputError(
                 f"stock.toml: tables.{name} must say which column holds {column.name}."
             )
-    return found
+    return to_read
 
 
 def _multipliers(name: str, part: Part) -> Mapping[str, float]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from harpbayes.stock.cells import columns, values
 from harpbayes.stock.cells.grid import Grid, is_missing, key
-from harpbayes.stock.cells.log import Log, Row
+from harpbayes.stock.cells.log import Log
 from harpbayes.stock.cells.values import Column
 from harpbayes.stock.schema import YEAR, typed
 
@@ -25,13 +25,12 @@ def pick(names: Iterable[str], grids: Iterable[tuple[str, Grid]], log: Log) -> d
     return picked
 
 
-def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
-    """The table, and its rows with their places."""
+def read(name: str, grid: Grid, log: Log) -> pd.DataFrame:
     log.tables[grid.place] = name
     top, lacking = columns.find_header(grid, (YEAR,))
     if lacking:
         log.unreadable(grid.place, "no column is headed year. Add one, with the year of each row.")
-        return pd.DataFrame(), []
+        return pd.DataFrame()
     header = grid.rows[top][1]
     body = [row for row in grid.rows[top + 1 :] if sum(c is not None for c in row[1]) > 1]
     year = min(filter(YEAR.matches, header), key=lambda heading: key(heading) != "year")
@@ -42,7 +41,7 @@ def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
             types["year"] = "int64"
         elif str(heading) in types:
             log.unreadable(grid.place, f"two columns hold {heading}. Keep one of them.")
-            return pd.DataFrame(), []
+            return pd.DataFrame()
         elif heading is not None:
             types[str(heading)] = grid.types.get(str(heading)) or _type(heading, cells, grid, log)
         elif cells:
@@ -63,7 +62,7 @@ def read(name: str, grid: Grid, log: Log) -> tuple[pd.DataFrame, list[Row]]:
         real = any(re.search(r"[.,]0$", str(cell)) for cell in values.below(body, index))
         if rows and types.get(name) == "float64" and not (real or grid.types.get(name)):
             types[name] = "int64" if all(row[name].is_integer() for row in rows) else "float64"
-    return typed(rows, types), rows
+    return typed(rows, types)
 
 
 def _type(heading: str, cells: list[Any], grid: Grid, log: Log) -> str:

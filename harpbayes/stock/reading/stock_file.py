@@ -49,17 +49,17 @@ class Part(Settings):
 
 
 def _check_part(name: str, part: Part) -> None:
-    known = {column.name: column.kind for column in TABLES[name].columns}
+    kinds = {column.name: column.kind for column in TABLES[name].columns}
     scaled = part.multiplier if isinstance(part.multiplier, dict) else {}
     for column in (*part.columns, *part.set, *scaled):
-        if column not in known:
-            raise ValueError(f"{name} has no column '{column}'. {suggest(column, known)}")
+        if column not in kinds:
+            raise ValueError(f"{name} has no column '{column}'. {suggest(column, kinds)}")
     for column, cell in part.set.items():
         if column in part.columns:
             raise ValueError(f"{name}: {column} is in both columns and set. Keep one")
-        values.value(cell, known[column])
+        values.value(cell, kinds[column])
     for column in part.columns:
-        if len(part.headings(column)) != 1 and known[column] not in ("seals", "count"):
+        if len(part.headings(column)) != 1 and kinds[column] not in ("seals", "count"):
             raise ValueError(f"{name}: {column} cannot be added up. Give one heading")
     headings = [key(heading) for column in part.columns for heading in part.headings(column)]
     if not all(headings) or not all(part.columns.values()):
@@ -84,7 +84,7 @@ class StockFile(StockSettings):
 
     @field_validator("tables")
     @classmethod
-    def _known(cls, tables: dict[str, tuple[Part, ...]], earlier: ValidationInfo) -> Any:
+    def _usable_tables(cls, tables: dict[str, tuple[Part, ...]], earlier: ValidationInfo) -> Any:
         for name, parts in tables.items():
             if name in TABLES:
                 for part in parts:
@@ -101,10 +101,10 @@ class StockFile(StockSettings):
 
     def over(self, conventions: StockSettings) -> StockSettings:
         """These settings on top of a layout's, whose assumptions and other priors still hold."""
-        stated = {name: getattr(self, name) for name in self.model_fields_set - {"tables"}}
-        stated["assumptions"] = tuple(dict.fromkeys(conventions.assumptions + self.assumptions))
-        stated["priors"] = conventions.priors | self.priors
-        return conventions.replace(**stated)
+        changes = {name: getattr(self, name) for name in self.model_fields_set - {"tables"}}
+        changes["assumptions"] = tuple(dict.fromkeys(conventions.assumptions + self.assumptions))
+        changes["priors"] = conventions.priors | self.priors
+        return conventions.replace(**changes)
 
 
 def grid_of(folder: Path, part: Part) -> Grid:
