@@ -92,7 +92,7 @@ def catch_options(forecast: Forecast) -> pd.DataFrame:
 
 def _idle_for_this_fit(forecast: Forecast) -> list[str]:
     """The assumptions that only some fits can feel, where this one's future is the same without."""
-    assumptions, idle = forecast.plans.assumptions, []
+    assumptions, idle = forecast.plans.assumptions, list[str]()
     for key in ("yearly_effects", "mortality") if assumptions.has_period else ("mortality",):
         if key in changed_keys(assumptions):
             usual = forecast.changed(**{key: Assumptions.model_fields[key].default})
