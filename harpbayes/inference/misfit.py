@@ -50,7 +50,7 @@ def worst_datum(model: pm.Model, log_likelihood: Mapping[str, np.ndarray]) -> Mi
     """
     misfits = []
     for name, by_chain in log_likelihood.items():
-        each = by_chain.reshape(np.prod(by_chain.shape[:2]), *by_chain.shape[2:])
+        each = np.concatenate(list(by_chain))
         if each.size:
             left_out = np.log(len(each)) - special.logsumexp(-each, axis=0)
             surprise = np.nan_to_num(each.max(axis=0) - left_out) - np.log(each[0].size)

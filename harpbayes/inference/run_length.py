@@ -30,7 +30,7 @@ def choose(density: Density, spread: np.ndarray, options: Options, cores: int) -
     from arviz_stats.base import array_stats
 
     geometry, target = density.geometry, options.target_accept
-    plain = {
+    plain: dict[str, Any] = {
         "tune": options.tune,
         "target_accept": target,
         "maxdepth": options.max_depth,

@@ -51,4 +51,4 @@ class Anchor(Coordinate):
         path.values[self.scale] = anchor + path.values[self.scale]
 
     def follow(self, mode: Mode) -> dict[str, Any]:
-        return {"target": self.target.from_mode(mode, crowded=self.damping.damped.any())}
+        return {"target": self.target.from_mode(mode, crowded=any(self.damping.damped))}
