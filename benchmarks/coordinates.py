@@ -104,7 +104,7 @@ def switches(tuned):
     at_work = {
         "early target": "Anchor" in own and "Damping" in own,
         "pups as target": "Anchor" in own and own["Anchor"].target.on_pups,
-        "widening": tuned.ridges,
+        "widening": "Anchor" in own and own["Anchor"].widens,
         "centring": tuned.effects,
     }
     always = ["bends", "rotation", "pilot", "low_rank instead", "low_rank as well"]

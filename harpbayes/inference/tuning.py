@@ -119,8 +119,9 @@ class Tuning:
             geometry.set({f"weight of {name}": each for name, each in weights.items()})
             point = self._rounds(point)
         hessian = _differences(geometry, point)[0]
-        for at in geometry.ridges:
-            self._widen(at, point, hessian)
+        for each in geometry.coordinates:
+            if each.ridge and each.widens:
+                self._widen(self.slices[each.ridge].start, point, hessian)
         self._bend(point)
         spread = self._rotate(hessian)
         return self._after_pilot(spread) if pilot else spread

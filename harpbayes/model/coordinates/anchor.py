@@ -51,4 +51,7 @@ class Anchor(Coordinate):
         path.values[self.scale] = anchor + path.values[self.scale]
 
     def follow(self, mode: Mode) -> dict[str, Any]:
-        return {"target": self.target.from_mode(mode, crowded=any(self.damping.damped))}
+        crowded = any(self.damping.damped)
+        # A crowded herd forgets how it began, so its ridge has no width to follow.
+        self.widens = not crowded
+        return {"target": self.target.from_mode(mode, crowded=crowded)}

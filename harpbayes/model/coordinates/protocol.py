@@ -73,6 +73,8 @@ class Coordinate:
     starts: Mapping[str, float] = MappingProxyType({})
     # A variable whose coordinate is its distance from a ridge, on which `follow` puts the mode.
     ridge: str | None = None
+    # Whether that distance is measured in the ridge's local width.
+    widens = True
     # Arrays that its kernels read. They are settings too, and are changed in place.
     tables: Mapping[str, np.ndarray] = MappingProxyType({})
     kernels: tuple[Native, ...] = ()
