@@ -50,7 +50,7 @@ def idle_keys(spec: ModelSpec) -> list[str]:
         name
         for name, prior in dict(spec.parameters).items()
         if prior is not None
-        and name not in spec.needed
+        and name not in (*spec.needed, *(n for each in spec.extensions for n in each.replaces))
         and all(getattr(each.parameters, name) != prior for each in shipped().values())
     ]
 

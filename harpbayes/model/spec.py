@@ -43,7 +43,7 @@ class ModelSpec(Shown, Settings):
     structure, parts, parameters, covariates, die_offs
         The tables of a model file; see the manual's page on models.
     extensions
-        What is said of your own parts and observations; see `with_own`.
+        Your own parts and observations. Give their classes, here or to `with_own`.
     stock_priors : bool, or list of str
         Whether the [priors] of stock.toml take the place of this model's own, or which may.
 
@@ -64,6 +64,12 @@ class ModelSpec(Shown, Settings):
     covariates: tuple[Covariate, ...] = ()
     die_offs: tuple[DieOff, ...] = ()
     extensions: tuple[Extension, ...] = ()
+
+    @pydantic.field_validator("extensions", mode="before")
+    @classmethod
+    def _described(cls, given: Any) -> Any:
+        listed = given if isinstance(given, list | tuple) else [given]
+        return [e if isinstance(e, Extension | dict) else Extension.of(e) for e in listed]
 
     @pydantic.model_validator(mode="after")
     def _complete(self) -> Self:

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from conftest import prior_draw, replay
-from harpbayes.model.parts.age_samples import counts_by_age
 from scipy import special, stats
 
 import harpbayes as hb
 from harpbayes.advice.forecast import Forecast
 from harpbayes.model.inputs import Inputs
+from harpbayes.model.observations.ages import AgeSamples
 from harpbayes.posterior import vital_rates
 from harpbayes.posterior.posterior import flat
 
@@ -160,6 +160,6 @@ def test_a_missing_age_count_is_a_stated_zero(rich):
     model, year = hb.load_model("state-space"), rich.table("age_samples")["year"].min()
     holed = rich.table("age_samples").query("not (year == @year and age == 12)")
     inputs = Inputs(hb.load_stock(rich.tables | {"age_samples": holed}), model)
-    assert counts_by_age(inputs).loc[year, 12] == 0
+    assert AgeSamples().rows(inputs).set_index("year").loc[year, 12] == 0
     assert any(f"no count for some ages in {year}," in text for text in inputs.assumptions())
     assert not any("no count" in text for text in Inputs(rich, model).assumptions())
