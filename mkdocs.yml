@@ -23,6 +23,7 @@ nav:
       - notebooks/README.md
   - Methods:
       - docs/model.md
+      - docs/extending.md
       - docs/advice.md
       - docs/ensembles.md
       - docs/evaluate.md
@@ -35,6 +36,7 @@ nav:
   - Reference:
       - docs/reference.md
       - docs/python.md
+      - docs/upgrading.md
       - docs/architecture.md
       - CONTRIBUTING.md
 
@@ -74,4 +76,13 @@ extra:
   internal:
     [applied, as_file, assemble, convergence, describe, forecast, from_tree, group, inputs, load, map, of,
      parameter, parts_on, unused_priors, values, with_tables, from_dict, outputs, has_begun,
-     has_period, idle_keys, overridden, reweighted, unused_keys, uses_surveys]
+     has_period, idle_keys, overridden, reweighted, unused_keys, uses_surveys,
+     arrays, attrs, components, core, described, gap, idle_settings, is_ensemble, lacking, need_own_classes,
+     observations, packed, terms, totals, unpacked, what_is_lacking, with_classes]
+  # Of the classes in these modules, only these members are public.
+  only:
+    harpbayes.model.component: [name, parameters, replaces, tables]
+    harpbayes.model.extensions: [class_name, kind, name]
+    harpbayes.model.observations.families: [cv, examined, mean, rate, sd, size]
+    harpbayes.model.observations.observation: [column, distribution, expected, is_survey, table]
+    harpbayes.model.parts.part: [yearly]

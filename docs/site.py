@@ -13,7 +13,7 @@ _PUBLISHED = (
     "*.md", "LICENSE", "CITATION.cff", "docs/*.md", "docs/*.svg", "docs/*.png", "reports/**/*",
     "notebooks/*", "models/*", "data/**/*.toml", "data/*.csv", "benchmarks/*.py",
 )  # fmt: skip
-_INTERNAL = yaml.safe_load((ROOT / "mkdocs.yml").read_text())["extra"]["internal"]
+_EXTRA = yaml.safe_load((ROOT / "mkdocs.yml").read_text())["extra"]
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -28,7 +28,8 @@ class AsInANotebook(griffe.Extension):
     """Show what help() shows: a decorator may have added to a docstring and a signature."""
 
     def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
-        for name in set(_INTERNAL) & set(cls.members):
+        public = set(_EXTRA["only"].get(cls.module.path, cls.members)) - set(_EXTRA["internal"])
+        for name in set(cls.members) - public - {"__init__"}:
             cls.del_member(name)
 
     def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:

@@ -10,6 +10,7 @@ import filelock
 import hypothesis
 import matplotlib
 import numpy as np
+import pandas as pd
 import platformdirs
 import pytest
 
@@ -35,6 +36,7 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
 SHARED = Path(os.environ.get("HARPBAYES_SHARED", ROOT.parent / "shared"))
 
 
@@ -59,6 +61,18 @@ def kept(name, make):
 
 def fitted(name, stock, model=None, **settings):
     return kept(name, lambda: hb.fit(stock, model, **{"seed": 1, "progress": False} | settings))
+
+
+def short_fit(name, stock, model=None, **settings):
+    """Enough draws to tell a right number from a wrong one, and too few to converge."""
+    short = {"draws": 150, "tune": 150, "chains": 2, "cores": 1, "retry": False}
+    return fitted(name, stock, model, **short | settings)
+
+
+@pytest.fixture(scope="session")
+def prey():
+    """A made-up herd whose pregnancy follows last year's prey, which failed in the last year."""
+    return short_fit("prey", CASES / "prey")
 
 
 @pytest.fixture(scope="session")
@@ -174,6 +188,12 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+def longer(stock, **rows):
+    """The stock with further rows in some of its tables."""
+    tables = {name: pd.concat([stock.table(name), pd.DataFrame(new)]) for name, new in rows.items()}
+    return hb.load_stock(stock.tables | tables, **stock.settings.to_dict())
 
 
 def edit(path, old, new):

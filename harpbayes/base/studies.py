@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -116,7 +117,7 @@ def _on_processes(workers: int | None, task: Callable, jobs: dict) -> Iterator[t
 def _check_versions(client: Any, address: str) -> None:
     def version() -> str:  # local, so that it is sent whole and runs without harpbayes
         try:
-            import harpbayes
+            harpbayes = importlib.import_module("harpbayes")
         except ImportError:
             return "none"
         source_key = getattr(harpbayes.base.cache, "source_key", lambda: "unknown")

@@ -262,3 +262,19 @@ def test_each_model_is_calibrated(shared, name, model, fits):
     if fits == 200:
         assert found.table["inside_95"].min() > 0.9
         assert found.numbers["mixed_poorly"] < 0.05 * fits
+
+
+def test_a_check_that_raises_costs_only_itself(bundled, monkeypatch):
+    def residuals(fit):
+        raise ZeroDivisionError("no luck")
+
+    monkeypatch.setattr(hb.checks, "residuals", residuals)
+    checks = hb.checks.quick(bundled)
+    assert checks["residuals"].verdict == "warn" and "no luck" in checks["residuals"].sentence
+    assert [name for name, check in checks.items() if "error" in check.numbers] == ["residuals"]
+    assert {"convergence", "loo", "prior_sensitivity"} <= set(checks)
+
+
+def test_pareto_k_is_that_of_arviz(bundled):
+    theirs = az.loo(bundled.tree, var_name="surveyed", pointwise=True).pareto_k
+    np.testing.assert_allclose(left_out.predicted(bundled)["pareto_k"], theirs, atol=0.01)

@@ -24,7 +24,7 @@ MODULES = {"": hb} | {
 }
 # Members that only the package itself uses. The manual's reference leaves out the same ones.
 SITE = yaml.safe_load((Path(__file__).parents[2] / "mkdocs.yml").read_text())
-INTERNAL = SITE["extra"]["internal"]
+INTERNAL, ONLY = SITE["extra"]["internal"], SITE["extra"]["only"]
 
 
 @cache
@@ -58,6 +58,9 @@ def members(kind):
                 elif inspect.isroutine(value) and not name.startswith("model_post"):
                     found[name] = getattr(kind, name)
             found |= {n: Field(note) for n, note in inspect.get_annotations(base).items()}
+        if base.__module__ in ONLY:
+            hidden = {*vars(base), *inspect.get_annotations(base)} - set(ONLY[base.__module__])
+            found = {name: value for name, value in found.items() if name not in hidden}
     return {name: value for name, value in sorted(found.items()) if not name.startswith("_")}
 
 

@@ -1,0 +1,160 @@
+"""A user's own part and observation are treated as the shipped ones are."""
+
+import subprocess
+import sys
+
+import numpy as np
+import own
+import pandas as pd
+import pymc as pm
+import pytest
+from conftest import refusal, short_fit
+from scipy import stats
+
+import harpbayes as hb
+from harpbayes.checks import Study
+
+pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
+CLASSES, HERE = [own.Arrivals, own.Moult], Study(workers=0, progress=False)
+
+
+@pytest.fixture(scope="module")
+def bare():
+    """As it is opened where its classes are not defined."""
+    return short_fit("own", own.stock(), own.model(), draws=500, chains=4, tune=300)
+
+
+@pytest.fixture(scope="module")
+def path(bare, tmp_path_factory):
+    bare.save(path := tmp_path_factory.mktemp("own") / "fit.nc")
+    return path
+
+
+@pytest.fixture(scope="module")
+def fit(path):
+    return hb.load_fit(path, own=CLASSES)
+
+
+def test_the_fit_finds_the_truth_of_a_plain_loop(fit):
+    found = fit.parameters().set_index("parameter")
+    assert found["lower"]["arriving"] < own.ARRIVING < found["upper"]["arriving"] < 0.03
+    true, population = own.true_herd()[0].sum(axis=1), fit.population()
+    assert ((population["lower"] < true) & (true < population["upper"])).all()
+
+
+def test_its_likelihood_is_the_stated_one(fit):
+    rows, draw = fit.stock.table("moult"), fit.tree["posterior"].dataset.isel(chain=0, draw=0)
+    expected = draw["ashore"] * (draw["population"] - draw["pups"]).sel(year=rows["year"].values)
+    spread = 1 + 0.05**2
+    np.testing.assert_allclose(
+        fit.tree["log_likelihood"]["moult"][0, 0],
+        stats.lognorm.logpdf(rows["seen"], np.log(spread) ** 0.5, scale=expected / spread**0.5),
+        atol=1e-3,
+    )
+
+
+def test_every_check_is_made_and_the_hindcast_predicts_its_rows(fit):
+    checks = fit.check()
+    assert [name for name, check in checks.items() if "error" in check.numbers] == []
+    assert checks["hindcast"].table["year"].tolist()[-3:] == [2018, 2020, 2020]
+    for name in ("posterior_predictive", "loo", "left_out_surveys", "hindcast", "residuals"):
+        assert "moult" in checks[name].table.to_string(), name
+
+
+def test_a_mistyped_row_of_its_table_fails_a_check_that_names_it():
+    rows = own.stock().table("moult")
+    wrong = own.stock().with_table("moult", rows.assign(seen=rows["seen"].mask(rows["year"] == 2008, 3 * rows["seen"])))
+    fit = hb.fit(wrong, own.model(), draws=300, tune=200, chains=2, cores=1, seed=1, progress=False)
+    check = hb.checks.posterior_predictive(fit)
+    assert check.verdict == "fail" and "moult" in check.sentence
+
+
+def test_the_arrivals_go_on_in_a_projection(fit):
+    first = fit.project(0, years=1, seed=1, recent_years=1).table()["mean"][0]
+    last, arriving = fit.values("numbers")[:, -1], fit.values("arriving")
+    alive = (last - [50, 0, 0, 0, 0, 0, 0]) * np.exp([-0.6] + [-0.2] * 6)
+    by_hand = alive.sum(axis=1) + 0.4 * alive[:, 5:].sum(axis=1) + arriving * 32_000
+    assert first == pytest.approx(by_hand.mean(), rel=1e-3)
+
+
+def test_simulations_triggers_and_the_loop_ask_the_class(fit):
+    made = hb.simulate(fit, seed=1)
+    older = (made.truth["population"] - made.truth["pups"]).sel(year=own.YEARS[::2])
+    errors = np.log(made.stock.table("moult")["seen"] / (made.parameters["ashore"] * older.values))
+    assert 0.02 < errors.std() < 0.08 and abs(errors.mean()) < 0.05
+
+    low = pd.DataFrame({"year": [2021], "seen": 300, "error": 0.05})
+    newer = fit.stock.with_table("moult", pd.concat([fit.stock.table("moult"), low]))
+    assert fit.triggers(newer, seed=1).surveys["percentile"].item() < 0.1
+
+    closed = hb.Strategy(name="closed", rule="none")
+    totals = hb.evaluate(fit, closed, replicates=50, years=3, study=HERE).draws["population"]
+    projected = fit.project(0, years=3, seed=1).table()["mean"]
+    np.testing.assert_allclose(totals.mean("replicate").values.ravel()[:3], projected, rtol=0.05)
+
+
+def test_without_its_classes_it_reports_and_says_what_it_needs(path, tmp_path):
+    script = f"""
+import harpbayes as hb
+fit = hb.load_fit({str(path)!r})
+fit.report({str(tmp_path / "report.html")!r})
+try:
+    fit.project(0)
+except hb.InputError as error:
+    print(error)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert "Arrivals" in done.stdout and "own=" in done.stdout
+    page = (tmp_path / "report.html").read_text()
+    assert all(words in page for words in ("share that arrives", "share ashore", "moult", "Arrivals"))
+
+
+def test_the_report_shows_it_beside_the_advice(fit, tmp_path):
+    fit.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert all(words in page for words in ("share that arrives", "moult: the data", "TAC"))
+
+
+def test_a_class_that_was_edited_since_the_fit_is_refused(path):
+    class Arrivals(own.Arrivals):
+        def yearly(self, terms, years):
+            terms.add_arrivals(years.parameter("arriving") * years.column("abroad", "pups"), age=2)
+
+    said = refusal(lambda: hb.load_fit(path, own=[Arrivals, own.Moult]).project(0))
+    assert "Arrivals does not give the numbers of this fit" in said
+
+
+def as_in_a_notebook(path):
+    """The fit, with classes that no other process can import."""
+    scope = {"__name__": "__main__"}
+    exec(open(own.__file__).read(), scope)  # noqa: SIM115
+    return hb.load_fit(path, own=[scope["Arrivals"], scope["Moult"]])
+
+
+def test_the_retrospective_refits_it_on_a_worker_process(path):
+    study = Study(workers=1, progress=False)
+    check = hb.checks.retrospective(as_in_a_notebook(path), study, peels=1)
+    assert abs(check.numbers["mohns_rho"]) < 0.1
+
+
+@pytest.mark.slow
+def test_the_hindcast_refits_it_on_dask(path):
+    distributed = pytest.importorskip("distributed")
+    fit = as_in_a_notebook(path)
+    with distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        study = Study(scheduler=cluster.scheduler_address, progress=False)
+        there = hb.checks.hindcast(fit, study, surveys=1)
+    assert there.table.equals(hb.checks.hindcast(fit, HERE, surveys=1).table)
+
+
+def test_a_datum_added_in_pymc_is_checked_and_reported(tmp_path):
+    with hb.build_model(own.stock(), own.model()) as model:
+        tags = pm.Normal("tag_loss", 0.1, 0.01)
+        pm.Normal("tag_study", tags, 0.05, observed=0.1 + 6 * np.hypot(0.05, 0.01))
+    short = {"draws": 300, "tune": 200, "chains": 2, "cores": 1, "progress": False}
+    fit = hb.fit(own.stock(), own.model(), pymc_model=model, seed=1, **short)
+    check = hb.checks.posterior_predictive(fit)
+    assert check.verdict == "fail" and "tag_study" in check.sentence
+    assert "tag_loss" in fit.parameters()["parameter"].tolist()
+    fit.report(tmp_path / "report.html")
+    assert all(name in (tmp_path / "report.html").read_text() for name in ("tag_loss", "tag_study"))
