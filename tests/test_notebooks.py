@@ -7,8 +7,8 @@ import nbformat
 import pytest
 from conftest import ROOT
 
-# One runs thousands of refits, and the other fits the whole ensemble.
-SLOW = ("5-old-methods-against-new", "7-several-models")
+# They run thousands of refits, fit the whole ensemble, and make two long fits.
+SLOW = ("5-old-methods-against-new", "7-several-models", "9-a-model-of-your-own")
 NOTEBOOKS = [
     pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -20,7 +20,7 @@ def test_notebook(request, path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code)
-    if any(re.search('"nw-atlantic("|-201)', cell.source) for cell in code):
+    if any(re.search('"nw-atlantic("|-201)|HARPBAYES_SHARED', cell.source) for cell in code):
         request.getfixturevalue("shared")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)

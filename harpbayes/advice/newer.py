@@ -17,7 +17,7 @@ from harpbayes.posterior.observed import predicted
 from harpbayes.posterior.posterior import Posterior
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
-from harpbayes.stock.schema import TABLES
+from harpbayes.stock.schema import TABLES, pregnancy_samples
 
 # A projected rate never outweighs more females than this, even if the model takes it as exact.
 _MOST_FEMALES = 50
@@ -88,10 +88,7 @@ class Since:
 def _rows(stock: Stock, name: str, first: int, last: int) -> pd.DataFrame:
     table = stock.table(name, every_year=True)
     if name == "pregnancy":
-        table = table[table["examined"] > 0]
-        table = table.assign(
-            pregnant=table["pregnant"].fillna(table["rate"] * table["examined"]), rate=0.0
-        )
+        table = pregnancy_samples(table).assign(rate=0.0)
     if "from_year" in table:
         return table[table["from_year"] <= last].rename(columns={"from_year": "year"})
     return table[table["year"].between(first, last)] if "year" in table else table

@@ -48,7 +48,7 @@ def idle_keys(spec: ModelSpec) -> list[str]:
     ]
     return keys + [
         name
-        for name, prior in dict(spec.parameters).items()
+        for name, prior in vars(spec.parameters).items()
         if prior is not None
         and name not in (*spec.needed, *(n for each in spec.extensions for n in each.replaces))
         and all(getattr(each.parameters, name) != prior for each in shipped().values())

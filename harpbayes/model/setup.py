@@ -22,20 +22,29 @@ RECENT_YEARS = 10
 _YOUNGEST_MOTHERS, _ADULT = 3, 10
 
 
-@dataclass(frozen=True)
 class Spec(Protocol):
     """What is read here of a `ModelSpec`, which is itself made of the parts and observations."""
 
-    name: str
-    structure: Any
-    parts: Any
-    covariates: Sequence[Any]
-    die_offs: Sequence[Any]
-    observations: Sequence[Any]
-    competing: bool
-    samples_pregnancy: bool
-    crowded_pregnancy: bool
-    pregnancy_varies: bool
+    @property
+    def name(self) -> str: ...
+    @property
+    def structure(self) -> Any: ...
+    @property
+    def parts(self) -> Any: ...
+    @property
+    def covariates(self) -> Sequence[Any]: ...
+    @property
+    def die_offs(self) -> Sequence[Any]: ...
+    @property
+    def observations(self) -> Sequence[Any]: ...
+    @property
+    def competing(self) -> bool: ...
+    @property
+    def samples_pregnancy(self) -> bool: ...
+    @property
+    def crowded_pregnancy(self) -> bool: ...
+    @property
+    def pregnancy_varies(self) -> bool: ...
 
 
 @dataclass(frozen=True)

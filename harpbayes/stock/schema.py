@@ -174,3 +174,10 @@ class StockSettings(Settings):
         if names and len(set(map(key, names))) < len(names):
             raise ValueError("a table is named twice. Name each once")
         return names or None
+
+
+def pregnancy_samples(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows with females examined, each with both its number pregnant and its rate."""
+    rows = table[table["examined"] > 0].reset_index(drop=True)
+    pregnant = rows["pregnant"].fillna(rows["rate"] * rows["examined"])
+    return rows.assign(pregnant=pregnant, rate=pregnant / rows["examined"])

@@ -18,7 +18,15 @@ from harpbayes.stock.cells.grid import from_frame
 from harpbayes.stock.cells.log import Log
 from harpbayes.stock.figure import draw
 from harpbayes.stock.reading import own
-from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES, StockSettings, frame, typed
+from harpbayes.stock.schema import (
+    ESTIMATES,
+    SCHEDULES,
+    TABLES,
+    StockSettings,
+    frame,
+    pregnancy_samples,
+    typed,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,11 +131,7 @@ class Stock(display.Shown):
     @property
     def pregnancy(self) -> pd.DataFrame:
         """The samples. Where only a rate was given, pregnant is that share of those examined."""
-        table = self.table("pregnancy")
-        table = table[table["examined"] > 0].reset_index(drop=True)
-        table["pregnant"] = table["pregnant"].fillna(table["rate"] * table["examined"])
-        table["rate"] = table["pregnant"] / table["examined"]
-        return table
+        return pregnancy_samples(self.table("pregnancy"))
 
     @property
     def surveys(self) -> pd.DataFrame:

@@ -83,5 +83,8 @@ def test_the_survey_of_the_spring_after_the_last_catch_is_fitted(prey):
 
 def test_a_fit_that_was_stored_without_its_spring_survey_still_ends_with_the_catches():
     stored = hb.load_fit(ROOT / "tests" / "released" / "23c651f" / "spring-survey.nc")
-    assert (stored.stock.table("surveys", every_year=True)["year"].max(), stored.years[-1]) == (2021, 2020)
+    assert (stored.stock.table("surveys", every_year=True)["year"].max(), stored.years[-1]) == (
+        2021,
+        2020,
+    )
     assert stored.project(2200, years=2, seed=1).table()["year"].tolist() == [2021, 2022]

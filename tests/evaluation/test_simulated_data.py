@@ -49,7 +49,10 @@ def monitored(fit, years, seed=1, **keys):
 
 
 def are_standard_normal(errors):
-    tails = stats.chi2.cdf((errors**2).sum(), len(errors)), stats.norm.cdf(errors.sum() / len(errors) ** 0.5)
+    tails = (
+        stats.chi2.cdf((errors**2).sum(), len(errors)),
+        stats.norm.cdf(errors.sum() / len(errors) ** 0.5),
+    )
     return len(errors) >= 12 and all(0.0005 < tail < 0.9995 for tail in tails)
 
 

@@ -56,7 +56,9 @@ def graph(spec):
     model = hb.build_model(stock(), spec)
     outputs = model.basic_RVs + model.deterministics + model.potentials
     return [
-        str(np.asarray(each.data).tolist()) if hasattr(each, "data") else str(each.owner and each.owner.op)
+        str(np.asarray(each.data).tolist())
+        if hasattr(each, "data")
+        else str(each.owner and each.owner.op)
         for each in pytensor.graph.ancestors(outputs)
     ] + [str(each.get_value().tolist()) for each in model.data_vars]
 
@@ -97,5 +99,7 @@ def test_a_parameter_is_in_the_model_or_is_said_not_to_be(model):
     names = hb.build_model(stock(), spec).named_vars
     for name, parameter in PARAMETERS.items():
         low, high = np.clip(parameter.limits, -2, 2)
-        changed = spec.replace(parameters=dict(spec.parameters) | {name: low + 0.4321 * (high - low)})
+        changed = spec.replace(
+            parameters=dict(spec.parameters) | {name: low + 0.4321 * (high - low)}
+        )
         assert (name in names) != (name in idle_keys(changed)), name

@@ -1,5 +1,6 @@
 """A user's own part and observation are treated as the shipped ones are."""
 
+import inspect
 import subprocess
 import sys
 
@@ -63,7 +64,9 @@ def test_every_check_is_made_and_the_hindcast_predicts_its_rows(fit):
 
 def test_a_mistyped_row_of_its_table_fails_a_check_that_names_it():
     rows = own.stock().table("moult")
-    wrong = own.stock().with_table("moult", rows.assign(seen=rows["seen"].mask(rows["year"] == 2008, 3 * rows["seen"])))
+    wrong = own.stock().with_table(
+        "moult", rows.assign(seen=rows["seen"].mask(rows["year"] == 2008, 3 * rows["seen"]))
+    )
     fit = hb.fit(wrong, own.model(), draws=300, tune=200, chains=2, cores=1, seed=1, progress=False)
     check = hb.checks.posterior_predictive(fit)
     assert check.verdict == "fail" and "moult" in check.sentence
@@ -103,10 +106,14 @@ try:
 except hb.InputError as error:
     print(error)
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     assert "Arrivals" in done.stdout and "own=" in done.stdout
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("share that arrives", "share ashore", "moult", "Arrivals"))
+    assert all(
+        words in page for words in ("share that arrives", "share ashore", "moult", "Arrivals")
+    )
 
 
 def test_the_report_shows_it_beside_the_advice(fit, tmp_path):
@@ -127,7 +134,7 @@ def test_a_class_that_was_edited_since_the_fit_is_refused(path):
 def as_in_a_notebook(path):
     """The fit, with classes that no other process can import."""
     scope = {"__name__": "__main__"}
-    exec(open(own.__file__).read(), scope)  # noqa: SIM115
+    exec(inspect.getsource(own), scope)
     return hb.load_fit(path, own=[scope["Arrivals"], scope["Moult"]])
 
 

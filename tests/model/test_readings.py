@@ -47,7 +47,10 @@ def test_a_covariates_missing_year_takes_its_mean():
     stock = hb.load_stock(CASES / "covariate-gap-zero")
     mean = stock.table("covariates")["value"].mean()
     filled = longer(stock, covariates={"year": [2019], "name": "prey", "value": mean})
-    gap, full = (prior_draw(each, CASES / "covariate-gap-zero" / "model.toml")[0]["pups"].values for each in (stock, filled))
+    gap, full = (
+        prior_draw(each, CASES / "covariate-gap-zero" / "model.toml")[0]["pups"].values
+        for each in (stock, filled)
+    )
     np.testing.assert_allclose(gap, full)
 
 

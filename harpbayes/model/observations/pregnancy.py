@@ -10,6 +10,7 @@ from harpbayes.model.observations.families import Binomial
 from harpbayes.model.observations.observation import Effort, HerdByRow, Observation
 from harpbayes.model.setup import Setup, Spec
 from harpbayes.presentation import plotting
+from harpbayes.stock.schema import pregnancy_samples
 
 
 class PregnancySamples(Observation):
@@ -45,11 +46,9 @@ class PregnancySamples(Observation):
         return []
 
     def rows(self, setup: Setup) -> pd.DataFrame:
-        """Where only a rate was given, that share of those examined is pregnant."""
-        rows = super().rows(setup).query("examined > 0").reset_index(drop=True)
+        rows = pregnancy_samples(super().rows(setup))
         plus = np.where(rows["age"] == setup.classes[-1], "+", "")
-        pregnant = rows["pregnant"].fillna(rows["rate"] * rows["examined"])
-        return rows.assign(pregnant=pregnant, series="age " + rows["age"].astype(str) + plus)
+        return rows.assign(series="age " + rows["age"].astype(str) + plus)
 
     def labels(self, rows: pd.DataFrame) -> list[str]:
         return [f"{row.year}, {row.series}" for row in rows.itertuples()]
