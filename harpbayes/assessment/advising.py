@@ -282,8 +282,11 @@ class Assessment(Posterior):
 
         chosen, by_member = plans_for(self.stock, plans), {}
         for name, member in self.members.items():
-            forecast = Forecast.of(member, chosen, None)
-            by_member[name] = forecast.remembered("checks", partial(checks.quick, member, chosen))
+            run = partial(checks.quick, member, chosen)
+            if member.model.lacking("part"):
+                by_member[name] = run()
+            else:
+                by_member[name] = Forecast.of(member, chosen, None).remembered("checks", run)
             record.record(member, by_member[name])
         return by_member
 

@@ -4,7 +4,6 @@ import pandas as pd
 import pymc as pm
 
 from harpbayes.dynamics import scan
-from harpbayes.model.distributions import data
 from harpbayes.model.fitted import FittedYears
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.observations.families import Family
@@ -108,6 +107,5 @@ def _observe(observation: Observation, rows: pd.DataFrame, years: FittedYears) -
             f"The row of {observation.labels(rows)[row]} in {observation.table} has "
             f"{values[row]:g}. Mend it, or choose another distribution."
         )
-    if name not in years.model.named_vars:
-        data(name, values, tuple(axes))
-    family.variable(observation.name, observed=years.model[name], dims=tuple(axes))
+    observed = years.named_data(values, name, *axes)
+    family.variable(observation.name, observed=observed, dims=tuple(axes))

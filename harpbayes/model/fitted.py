@@ -49,10 +49,17 @@ class FittedYears(Years):
         return pm.Normal(name, 0, sd, dims=tuple(axes))
 
     def data(self, values: Any, name: str = "", *dims: str) -> Any:
-        if not name:
-            return np.asarray(values, float)
-        known = name in self.model.named_vars
-        return self.model[name] if known else data(name, np.asarray(values, float), dims or None)
+        values = np.asarray(values, float)
+        return self.named_data(values, name, *dims) if name else values
+
+    def named_data(self, values: np.ndarray, name: str, *dims: str) -> Any:
+        """A data variable. Its name gives way to a parameter's, or to that of other data."""
+        known = self.model.named_vars.get(name)
+        if known is None and name not in self.setup.spec.needed:
+            return data(name, values, dims or None)
+        if known in self.model.data_vars and np.array_equal(known.get_value(), values):
+            return known
+        return self.named_data(values, f"{name}_data", *dims)
 
     def record(self, name: str, value: Any, *dims: str) -> Any:
         if name in self.model.named_vars or name in self.setup.spec.needed:

@@ -66,7 +66,7 @@ def test_its_life_history_obeys_the_documented_equations():
     adult = special.expit(special.logit(p["max_pregnancy"]) + float(draw["epsilon"].sel(year=2001)))
     assert then[0] == pytest.approx(p["female_share"] * adult * (mature @ then))
     count, expected = stock.counts.iloc[1], p["seen_share"] * now.sum()
-    sd = np.hypot(count["se"], p["survey_cv"] * expected)
+    sd = np.hypot(0.1, p["survey_cv"]) * expected
     assert float(likelihood["counted"][1]) == pytest.approx(
         stats.norm.logpdf(count["count"], expected, sd)
     )

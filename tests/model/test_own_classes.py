@@ -165,3 +165,15 @@ def test_a_datum_added_in_pymc_is_checked_and_reported(tmp_path):
     assert "tag_loss" in fit.parameters()["parameter"].tolist()
     fit.report(tmp_path / "report.html")
     assert all(name in (tmp_path / "report.html").read_text() for name in ("tag_loss", "tag_study"))
+
+
+def test_a_column_and_a_parameter_may_have_the_same_name():
+    class Moult(own.Moult):
+        parameters = {"moult_error": own.Moult.parameters["ashore"]}
+
+        def expected(self, herd):
+            return herd.column("error") * 0 + herd.parameter("moult_error") * herd.population
+
+    model = hb.build_model(own.stock(), own.model().replace(extensions=[own.Arrivals, Moult]))
+    assert model["moult_error"] in model.free_RVs
+    assert model["moult_error_data"].get_value().tolist() == [0.05] * 13

@@ -247,6 +247,7 @@ class Observation(Component):
 
     def plausible(self, setup: Setup, rows: pd.DataFrame, drawn: np.ndarray) -> np.ndarray:
         """Which simulated data sets [draw, row] could have come from a living herd."""
+        drawn = drawn.reshape(len(drawn), -1)
         return np.isfinite(drawn).all(axis=1) & (drawn.any(axis=1) | (not self.is_survey))
 
     def as_table(
