@@ -55,7 +55,7 @@ def _judged(
             hopeless = far or retried
     elif health.divergences:
         # So few pass the check, but they may mark a part of the posterior that was missed.
-        faults = faults or [f"{health.divergences} draws diverged"]
+        faults = faults or [f"{health.divergences} of the draws diverged"]
     run = _Run(settings, chains, derived, posterior, health, worst)
     return retries.Attempt(run, faults, health.divergences > 0, hopeless or not options.retry)
 

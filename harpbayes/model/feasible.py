@@ -10,7 +10,7 @@ from harpbayes.dynamics.herd import FEMALE_SHARE, TINY
 from harpbayes.model import rough, vital
 from harpbayes.model.cores.known_kill import SCALES
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.keys import PARAMETERS, Structure
+from harpbayes.model.keys import PARAMETERS, Parts, Structure
 from harpbayes.model.observations.estimates import Estimate
 from harpbayes.model.spec import ModelSpec, shipped
 from harpbayes.presentation import display
@@ -40,11 +40,19 @@ def idle_keys(spec: ModelSpec) -> list[str]:
 
     Shipped models hold spare priors and settings for the parts that can be switched on or off.
     """
-    like = shipped()[spec.name].structure if spec.name in shipped() else Structure()
+    model = shipped().get(spec.name)
+    like, parts = (model.structure, model.parts) if model else (Structure(), Parts())
     keys = [
         key
         for key in spec.idle_settings()
         if getattr(spec.structure, key) not in (getattr(like, key), getattr(Structure(), key))
+    ]
+    keys += [
+        part.switch
+        for part in spec.parts_on
+        if part.switch
+        and part.parameters
+        and not (part.needed(spec) or getattr(parts, part.switch))
     ]
     return keys + [
         name

@@ -66,7 +66,7 @@ def test_a_new_survey_is_judged_with_the_whole_error_of_the_likelihood(prey):
     found = prey.triggers(newer, seed=1)
     row = next(found.surveys.itertuples())
     least = np.hypot(500, np.sqrt((prey.values("survey_cv") ** 2).mean()) * row.predicted)
-    assert least < row.predicted_sd == pytest.approx(4059, rel=0.15)
+    assert least < (row.observed - row.predicted) / row.z == pytest.approx(4059, rel=0.15)
     assert row.percentile > 2.5
     assert found.table.set_index("trigger")["fired"]["new survey"] == "no"
 

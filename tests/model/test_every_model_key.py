@@ -55,12 +55,16 @@ def graph(spec):
     """The model's equations and all its numbers, with nothing compiled."""
     model = hb.build_model(stock(), spec)
     outputs = model.basic_RVs + model.deterministics + model.potentials
-    return [
-        str(np.asarray(each.data).tolist())
-        if hasattr(each, "data")
-        else str(each.owner and each.owner.op)
-        for each in pytensor.graph.ancestors(outputs)
-    ] + [str(each.get_value().tolist()) for each in model.data_vars]
+    return (
+        [
+            str(np.asarray(each.data).tolist())
+            if hasattr(each, "data")
+            else str(each.owner and each.owner.op)
+            for each in pytensor.graph.ancestors(outputs)
+        ]
+        + [str(each.get_value().tolist()) for each in model.data_vars]
+        + [pytensor.dprint(model["numbers"], file="str")]
+    )
 
 
 @cache
@@ -84,19 +88,21 @@ def test_a_key_of_the_structure_acts_or_is_said_not_to(model, key):
 
 @pytest.mark.parametrize("switch", Parts.model_fields)
 @pytest.mark.parametrize("model", MODELS)
-def test_a_switch_acts_or_is_refused(model, switch):
+def test_a_switch_acts_or_is_said_not_to(model, switch):
     spec = hb.load_model(model)
     try:
-        changed = graph(spec.with_parts(**{switch: not getattr(spec.parts, switch)}))
+        changed = spec.with_parts(**{switch: True})
+        acts = graph(changed) != usual(model)
     except hb.InputError:
         return
-    assert changed != usual(model)
+    assert acts != (changed == spec or switch in idle_keys(changed))
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_parameter_is_in_the_model_or_is_said_not_to_be(model):
     spec = hb.load_model(model)
-    names = hb.build_model(stock(), spec).named_vars
+    built = hb.build_model(stock(), spec)
+    names = [each.name for each in built.free_RVs + built.data_vars]
     for name, parameter in PARAMETERS.items():
         low, high = np.clip(parameter.limits, -2, 2)
         changed = spec.replace(

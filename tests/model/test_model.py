@@ -37,12 +37,12 @@ def test_each_shipped_model_gives_the_source_of_every_number(path):
         (
             "\ngamma =",
             "\ngama =",
-            "line 35: parameters.gama: there is no such key. Did you mean 'gamma'?",
+            "line 37: parameters.gama: there is no such key. Did you mean 'gamma'?",
         ),
         (
             "median = 0.04",
             "meadian = 0.04",
-            "line 32: parameters.M.meadian: there is no such key. Did you mean 'median'?",
+            "line 34: parameters.M.meadian: there is no such key. Did you mean 'median'?",
         ),
         ("oldest_age", "oldest", "Did you mean 'oldest_age'?"),
         ("oldest_age = 25", "oldest_age = 2500", "limit of 300"),
@@ -57,7 +57,7 @@ def test_each_shipped_model_gives_the_source_of_every_number(path):
         ),
         ("\nK = ", "\n# K = ", "parameters.K (carrying capacity, in seals) is missing"),
         ("format = 1", "format = 2", "Upgrade harpbayes"),
-        ("10_000_000", "10 000 000", "line 33"),
+        ("10_000_000", "10 000 000", "line 35"),
     ],
 )
 def test_a_mistake_in_a_model_file_is_named(copy, old, new, message):

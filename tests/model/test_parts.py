@@ -89,7 +89,8 @@ def test_the_ar1_is_a_multivariate_normal_with_decaying_correlations():
 
 def test_every_new_part_is_off_unless_a_file_turns_it_on():
     bare = hb.ModelSpec.parse(hb.load_model("exponential").to_dict() | {"parts": {}}, "copy")
-    assert not any(part.is_on(bare) for part in PARTS)
+    # Good and bad years for pregnancy have been in the model from the first.
+    assert [part.name for part in PARTS if part.is_on(bare)] == ["pregnancy_variation"]
 
 
 def test_parts_that_clash_are_refused_with_the_cure():

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from conftest import CASES, ROOT, longer, prior_draw, refusal, short_fit
+from conftest import CASES, ROOT, longer, prior_draw, refusal, short_fit, unfitted
 from scipy import stats
 
 import harpbayes as hb
+from harpbayes.model.feasible import doubts
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 STORED = ROOT / "tests" / "released" / "23c651f" / "fits"
@@ -26,9 +27,9 @@ def test_counts_with_a_cv_give_the_true_herd():
 def test_the_papers_models_and_stored_fits_keep_the_cv_of_the_estimate():
     assert hb.load_model("density-dependent").structure.survey_cv_of == "estimate"
     assert hb.load_fit(STORED / "generic.nc").model.structure.survey_cv_of is None
-    with pytest.warns(hb.DataWarning, match="about 1.% too low"):
-        model = hb.load_model("generic").with_structure(survey_cv_of=None)
-        hb.fit(CASES / "cv-biases-low", model, draws=10, tune=10, chains=1, progress=False)
+    unsaid = hb.load_model("generic").with_structure(survey_cv_of=None)
+    (warning,) = doubts(unfitted(hb.load_stock(CASES / "cv-biases-low"), unsaid).inputs)
+    assert "about 16% too low" in warning
 
 
 def test_a_prior_in_per_cent_is_refused_by_every_command(run, tmp_path):
@@ -45,7 +46,7 @@ def test_a_prior_in_per_cent_is_refused_by_every_command(run, tmp_path):
 
 def test_a_covariates_missing_year_takes_its_mean():
     stock = hb.load_stock(CASES / "covariate-gap-zero")
-    mean = stock.table("covariates")["value"].mean()
+    mean = stock.table("covariates").query("year < 2020")["value"].mean()
     filled = longer(stock, covariates={"year": [2019], "name": "prey", "value": mean})
     gap, full = (
         prior_draw(each, CASES / "covariate-gap-zero" / "model.toml")[0]["pups"].values
@@ -94,19 +95,23 @@ def test_a_die_off_brings_the_herd_to_its_true_size(share):
     assert "A die-off strikes" in assumptions(fit)
 
 
-@pytest.mark.parametrize("model", ["density-dependent", "generic", "state-space", "dfo-2023"])
-def test_a_die_off_strikes_only_its_ages_in_any_model(rich, model):
-    year = int(rich.years[-3])
-    spec = hb.load_model(model)
+@pytest.mark.parametrize("model", ["density-dependent", "ices", "state-space", "dfo-2023"])
+def test_a_die_off_strikes_only_its_ages_in_any_model(model):
+    fit = hb.load_fit(STORED / f"{model}.nc")
+    year, draw = int(fit.years[-3]), {name: fit.values(name)[0] for name in fit.estimated}
     usual, struck = (
-        prior_draw(rich, spec.replace(die_offs=[{"year": year, "share": share, "ages": [3, 5]}]))[0]
+        prior_draw(
+            fit.stock,
+            fit.model.replace(die_offs=[{"year": year, "share": share, "ages": [3, 4]}]),
+            **draw,
+        )[0]
         for share in (0.0, 0.4)
     )
-    ratio = (struck["numbers"] / usual["numbers"]).sel(year=[year, year + 1], age=slice(8))
+    ratio = (struck["numbers"] / usual["numbers"]).sel(year=[year, year + 1], age=slice(6))
     np.testing.assert_allclose(ratio[0], 1)
     # The same kill then falls on fewer seals.
-    np.testing.assert_allclose(ratio[1].sel(age=[4, 5, 6]), 0.6, atol=0.02)
-    np.testing.assert_allclose(ratio[1].sel(age=[2, 3, 7, 8]), 1, atol=0.02)
+    np.testing.assert_allclose(ratio[1].sel(age=[4, 5]), 0.6, atol=0.02)
+    np.testing.assert_allclose(ratio[1].sel(age=[2, 3, 6]), 1, atol=0.02)
 
 
 def test_a_run_of_low_counts_is_said_to_suggest_a_change_in_the_herd():

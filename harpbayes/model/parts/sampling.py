@@ -51,6 +51,9 @@ class Selectivity(Part):
         young = spec.structure.age_samples_from < spec.structure.fully_sampled_age
         return list(self.parameters) if young else []
 
+    def idle_settings(self, spec: Spec) -> list[str]:
+        return [] if self.needed(spec) else list(self.settings)
+
     def of(self, years: Years, sampled_in: np.ndarray, ages: np.ndarray) -> Scalar:
         """The selectivity [year, age]. Ages below the first sampled one are like it."""
         spec, structure = years.setup.spec, years.setup.spec.structure
