@@ -36,7 +36,7 @@ def _label(model: pm.Model, name: str, index: tuple) -> str:
     """Such as "survey 1978 (in 'surveyed')"."""
     dims = [*model.named_vars_to_dims.get(name, ()), *[None] * len(index)]
     places = [
-        f"{dim.replace(f'{name}_', '')} {model.coords[dim][at]}"
+        f"{str(dim).replace(f'{name}_', '')} {model.coords[dim][at]}"
         if model.coords.get(dim)
         else f"number {at + 1}"
         for dim, at in zip(dims, index, strict=False)

@@ -40,7 +40,7 @@ def choose(density: Density, spread: np.ndarray, options: Options, cores: int) -
         return plain | {"thin": 3 if density.inputs.spec.competing else 2}
     if density.tuning.pilot_step >= _EASY_STEP:
         return plain
-    wary = plain | {"maxdepth": min(options.max_depth, _WARY_DEPTH)}
+    wary: dict[str, Any] = plain | {"maxdepth": min(options.max_depth, _WARY_DEPTH)}
     trial = nuts.run(geometry, spread, cores=cores, **wary | _TRIAL)
     groups = density.derived(geometry.values(trial.points), "log_likelihood")
     worst = misfit.worst_datum(density.layout.model, groups.get("log_likelihood", {}))
