@@ -12,7 +12,7 @@ from harpbayes.model.cores.known_kill import SCALES
 from harpbayes.model.inputs import Inputs
 from harpbayes.model.keys import PARAMETERS, Parts, Structure
 from harpbayes.model.observations.estimates import Estimate
-from harpbayes.model.spec import ModelSpec, shipped
+from harpbayes.model.spec import shipped
 from harpbayes.presentation import display
 
 _TAIL = 1e-4
@@ -35,12 +35,14 @@ def _mortality(inputs: Inputs, probability: float) -> float:
     return _extreme(inputs, "M", probability)
 
 
-def idle_keys(spec: ModelSpec) -> list[str]:
+def idle_keys(inputs: Inputs) -> list[str]:
     """What the user has set in a model to no effect.
 
     Shipped models hold spare priors and settings for the parts that can be switched on or off.
     """
-    model = shipped().get(spec.name)
+    spec, model = inputs.spec, shipped().get(inputs.spec.name)
+    unobserved = [each for each in spec.observations if each not in inputs.observed]
+    used = set(spec.needed) - {name for each in unobserved for name in each.parameters}
     like, parts = (model.structure, model.parts) if model else (Structure(), Parts())
     keys = [
         key
@@ -58,7 +60,7 @@ def idle_keys(spec: ModelSpec) -> list[str]:
         name
         for name, prior in vars(spec.parameters).items()
         if prior is not None
-        and name not in (*spec.needed, *(n for each in spec.extensions for n in each.replaces))
+        and name not in (*used, *(n for each in spec.extensions for n in each.replaces))
         and all(getattr(each.parameters, name) != prior for each in shipped().values())
     ]
 
@@ -96,10 +98,10 @@ def doubts(inputs: Inputs) -> list[str]:
             f"{stock.name}: the catch at age ends at {last}, and the {spec.name} model takes all "
             f"of that at exactly that age. If it is a plus group, set oldest_age = {last}."
         )
-    if idle := idle_keys(spec):
+    if idle := idle_keys(inputs):
         said.append(
             f"{stock.name}: in the {spec.name} model, {', '.join(idle)} would do nothing with this "
-            "structure and these parts. Switch on the part that uses it, or leave it out."
+            "structure, these parts and these data. Add what uses it, or leave it out."
         )
     for each in inputs.observed if spec.structure.survey_cv_of is None else ():
         if isinstance(each, Estimate) and each.bias(inputs) > _NOTABLE_BIAS:

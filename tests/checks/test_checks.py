@@ -136,7 +136,7 @@ def test_no_unreliable_loo_number_is_shown_and_the_reliable_ones_are_arviz_own(f
     samples = table[table.index.str.startswith("pregnancy")]
     assert samples["elpd"].isna().equals(samples["pareto_k"] > 0.7)
     with pytest.warns(UserWarning, match="Pareto"):
-        theirs = az.loo(fit_2013.tree, var_name="surveyed", pointwise=True, reff=1.0)
+        theirs = az.loo(fit_2013.tree, var_name="surveyed", pointwise=True)
     reliable = theirs.elpd_i.to_series()[theirs.pareto_k.values <= 0.7]
     assert len(reliable) >= 3
     assert table["elpd"]["survey " + reliable.index].tolist() == pytest.approx(reliable.tolist())
@@ -145,7 +145,7 @@ def test_no_unreliable_loo_number_is_shown_and_the_reliable_ones_are_arviz_own(f
 def test_the_limit_for_pareto_k_is_arviz_own():
     fit = hb.fit(seed=1, chains=2, draws=100, tune=100, retry=False)
     with warnings.catch_warnings(action="ignore"):
-        theirs = az.loo(fit.tree, var_name="surveyed", reff=1.0)
+        theirs = az.loo(fit.tree, var_name="surveyed")
     assert left_out.good_k(200) == pytest.approx(theirs.good_k)
     assert theirs.good_k < 0.6
 

@@ -51,6 +51,10 @@ def stock():
     return hb.load_stock(tables, **rich.settings.to_dict())
 
 
+def inputs(spec):
+    return Inputs(stock(), spec.for_stock(stock()))
+
+
 def graph(spec):
     """The model's equations and all its numbers, with nothing compiled."""
     model = hb.build_model(stock(), spec)
@@ -82,8 +86,9 @@ def test_a_key_of_the_structure_acts_or_is_said_not_to(model, key):
         acts = graph(changed) != usual(model)
     except hb.InputError:
         return
-    said = " ".join(doubts(Inputs(stock(), changed.for_stock(stock()))))
-    assert acts != (f"{key} would do nothing" in said)
+    said = f"{key} would do nothing" in " ".join(doubts(inputs(changed)))
+    # A key's default cannot be told from its absence.
+    assert acts != said or (value == getattr(Structure(), key) and not said)
 
 
 @pytest.mark.parametrize("switch", Parts.model_fields)
@@ -95,7 +100,7 @@ def test_a_switch_acts_or_is_said_not_to(model, switch):
         acts = graph(changed) != usual(model)
     except hb.InputError:
         return
-    assert acts != (changed == spec or switch in idle_keys(changed))
+    assert acts != (changed == spec or switch in idle_keys(inputs(changed)))
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -108,4 +113,4 @@ def test_a_parameter_is_in_the_model_or_is_said_not_to_be(model):
         changed = spec.replace(
             parameters=dict(spec.parameters) | {name: low + 0.4321 * (high - low)}
         )
-        assert (name in names) != (name in idle_keys(changed)), name
+        assert (name in names) != (name in idle_keys(inputs(changed))), name

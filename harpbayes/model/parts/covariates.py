@@ -85,7 +85,7 @@ class Covariates(Part):
     name = "covariates"
 
     def listed(self, spec: Spec) -> tuple[Covariate, ...]:
-        return spec.covariates
+        return tuple(spec.covariates)
 
     def is_on(self, spec: Spec) -> bool:
         return bool(spec.covariates)
