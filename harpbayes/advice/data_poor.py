@@ -30,7 +30,7 @@ def _rows(fit: Draws, stock: Stock | None = None) -> list[tuple[Observation, pd.
 
 def _each(fit: Draws, stock: Stock | None) -> Iterator[tuple[Observation, pd.DataFrame]]:
     for member in fit.members.values():
-        setup = member.inputs if stock is None else Setup(stock, member.model)
+        setup = Setup(stock or member.stock, member.model)
         for each in {
             each.name: each for each in (*OBSERVATIONS, *member.model.observations)
         }.values():

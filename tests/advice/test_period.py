@@ -7,6 +7,9 @@ from conftest import ROOT, refusal
 import harpbayes as hb
 from harpbayes.posterior.posterior import flat
 
+# The first year's pregnancy follows the last climate index, and so is that of no past year.
+pytestmark = pytest.mark.usefixtures("last_climate_set_aside")
+
 
 @pytest.fixture(scope="module")
 def fit():
