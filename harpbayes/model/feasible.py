@@ -10,7 +10,7 @@ from harpbayes.dynamics.herd import FEMALE_SHARE, TINY
 from harpbayes.model import rough, vital
 from harpbayes.model.cores.known_kill import SCALES
 from harpbayes.model.inputs import Inputs
-from harpbayes.model.keys import PARAMETERS, Parts, Structure
+from harpbayes.model.keys import PARAMETERS, Structure
 from harpbayes.model.observations.estimates import Estimate
 from harpbayes.model.spec import shipped
 from harpbayes.presentation import display
@@ -40,22 +40,16 @@ def idle_keys(inputs: Inputs) -> list[str]:
 
     Shipped models hold spare priors and settings for the parts that can be switched on or off.
     """
-    spec, model = inputs.spec, shipped().get(inputs.spec.name)
+    spec, spare = inputs.spec, list(Structure())
+    for each in shipped().values():
+        if each.name == spec.name or each.parts == spec.parts:
+            spare += [*each.structure, *each.parts]
+    idle = [(key, getattr(spec.structure, key)) for key in spec.idle_settings()]
+    dormant = [part for part in spec.parts_on if part.parameters and not part.needed(spec)]
+    idle += [(part.switch, True) for part in dormant if part.switch]
+    keys = [key for key, value in idle if (key, value) not in spare]
     unobserved = [each for each in spec.observations if each not in inputs.observed]
     used = set(spec.needed) - {name for each in unobserved for name in each.parameters}
-    like, parts = (model.structure, model.parts) if model else (Structure(), Parts())
-    keys = [
-        key
-        for key in spec.idle_settings()
-        if getattr(spec.structure, key) not in (getattr(like, key), getattr(Structure(), key))
-    ]
-    keys += [
-        part.switch
-        for part in spec.parts_on
-        if part.switch
-        and part.parameters
-        and not (part.needed(spec) or getattr(parts, part.switch))
-    ]
     return keys + [
         name
         for name, prior in vars(spec.parameters).items()

@@ -114,3 +114,8 @@ def test_a_parameter_is_in_the_model_or_is_said_not_to_be(model):
             parameters=dict(spec.parameters) | {name: low + 0.4321 * (high - low)}
         )
         assert (name in names) != (name in idle_keys(inputs(changed))), name
+
+
+@pytest.mark.parametrize("model", [*MODELS, "exponential", "state-space"])
+def test_a_copy_of_a_shipped_model_has_no_idle_key(model):
+    assert idle_keys(inputs(hb.load_model(model).replace(name="mine"))) == []
