@@ -114,7 +114,7 @@ def _ice_survival(terms: Terms, years: ProjectedYears) -> np.ndarray:
         years.assumed["ice survival"] = f"one of {listed}, each year", years.origin
         w = np.array(given)[(years.random("ice").random(years.shape) * len(given)).astype(int)]
     elif estimated is not None:
-        w = estimated
+        w = np.broadcast_to(estimated, years.shape)
     else:
         rows, how = years.rows("ice")
         years.assumed["ice survival"] = how, "the stock"

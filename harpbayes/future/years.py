@@ -13,11 +13,24 @@ from harpbayes.posterior.draws import Draws
 from harpbayes.posterior.herds import PosteriorYears, draws_last
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
+from harpbayes.stock.schema import TABLES
 
 # Each yearly effect's random stream, and what it is in words.
 _EFFECTS = {"pup_effect": ("pups", "first-year mortality"), "epsilon": ("effect", "")}
 # The same for each table of yearly series.
 _SERIES = {"ice_anomalies": ("ice", "ice anomalies"), "climate": ("climate", "climate index")}
+
+
+def _with_series_of(newer: Stock, stock: Stock) -> Stock:
+    """The stock with a newer one's yearly series. Rows that the newer one leaves out still hold."""
+    tables = {}
+    for name in {"ice", "covariates", *_SERIES, *(stock.settings.own_tables or ())}:
+        if (new := newer.tables.get(name)) is not None:
+            keys = list(TABLES[name].kept[: TABLES[name].keys]) if name in TABLES else ["year"]
+            old = stock.table(name, every_year=True)
+            kept = old[~old.set_index(keys).index.isin(new.set_index(keys).index)]
+            tables[name] = pd.concat([kept, new]).sort_values(keys)
+    return stock.with_tables(tables, "with the newer ones")
 
 
 class ProjectedYears(PosteriorYears):
@@ -38,7 +51,8 @@ class ProjectedYears(PosteriorYears):
         one_series: bool = False,
     ) -> None:
         super().__init__(fit)
-        self.assumptions, self.seed, self.stock = assumptions, seed, newer or fit.stock
+        self.assumptions, self.seed = assumptions, seed
+        self.stock = fit.stock if newer is None else _with_series_of(newer, fit.stock)
         self.past = fit.years[~fit.inputs.is_spring]
         self.years = self.past[-1] + 1 + np.arange(years)
         self.shape = (years, len(fit.values("population")))
@@ -144,7 +158,8 @@ class ProjectedYears(PosteriorYears):
             return self.past[rows[(steps - lag + first_lag).clip(0, steps[-1])]] - first_lag, how
         if self.assumptions.period is None:
             # The series itself goes on, and the lag applies to it.
-            rows, how = self.recent(stream, self.assumptions.recent_years, len(steps) + 1)
+            count = len(steps) + max(1, -lag)
+            rows, how = self.recent(stream, self.assumptions.recent_years, count)
             return self.past[rows[np.maximum(steps - lag, 0)]], how
         rows, how = self.rows(stream)
         return self.past[rows] - lag, how

@@ -53,6 +53,10 @@ def build(inputs: Inputs) -> pm.Model:
         years = FittedYears(inputs, model)
         terms = inputs.spec.terms(years)
         _check_terms(terms, inputs)
+        if any(each.kind == "part" for each in inputs.spec.extensions):
+            # The user's classes are later held to this.
+            change = inputs.spec.core.by_year(terms.pregnancy_change, years)
+            years.record("logit_pregnancy_change", change, "year")
         ice = terms.ice_survival
         if ice is None:
             given = inputs.stock.ice_survival.reindex(inputs.years, fill_value=1.0)

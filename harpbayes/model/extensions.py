@@ -87,6 +87,8 @@ class Extension(Settings):
             raise InputError(
                 f"{kind.__name__} has no {' or '.join(lacking)}. Give it in the class."
             )
+        if isinstance(own, Part) and type(own).yearly is Part.yearly and not own.parameters:
+            raise InputError(f"{kind.__name__} does nothing. Give it yearly(self, terms, years).")
         parameters = {}
         for name, each in own.parameters.items():
             if not isinstance(each, Parameter) or each.prior is None:

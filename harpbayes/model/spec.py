@@ -103,6 +103,9 @@ class ModelSpec(Shown, Settings):
         taken |= {*slopes, *(each.name for each in OBSERVATIONS), *COURSE}
         for name in sorted({n for n in own if own.count(n) > 1 or n in taken}):
             said.append(f"the name {name} is taken. Give it only once, or choose another")
+        tables = [each.table for each in self.observations]
+        for name in sorted({n for n in tables if tables.count(n) > 1}):
+            said.append(f"two observations have the table {name}. Give yours a table of its own")
         for each in self.extensions:
             said += [
                 f"{each.name} replaces {name}, which is no parameter. {suggest(name, PARAMETERS)}"
@@ -181,7 +184,8 @@ class ModelSpec(Shown, Settings):
         self.need_own_classes("be projected", "part")
         terms = Terms()
         for part in self.parts_on:
-            part.yearly(terms, years)
+            if (returned := part.yearly(terms, years)) is not None and returned is not terms:  # type: ignore[func-returns-value]
+                raise InputError(f"{part.name}: yearly returns a value. Put it in terms instead.")
         return terms
 
     @property

@@ -70,13 +70,21 @@ class Years:
         rows = self.setup.table(table, self.stock)
         if column not in rows.select_dtypes("number"):
             raise self.setup.refusal(f"needs a column of numbers, '{column}', in {table}. Add it.")
+        if not any(table in each.tables for each in self.setup.spec.extensions):
+            raise self.setup.refusal(f'reads {table}. Add tables = ("{table}",) to your class.')
         wanted = self.setup.years - lag
         if rows["year"].duplicated().any() or not np.isin(wanted, rows["year"]).all():
             raise self.setup.refusal(
                 f"needs just one row of {table} for each of {display.years(wanted)}, and it has "
                 f"{len(rows)} rows, for {display.years(rows['year'])}. Add or merge rows."
             )
-        return self.series(f"{table}_{column}_{lag}", rows.set_index("year")[column], table, lag)
+        # Projections reach the fitted years that the lag leaves out, which may have no row.
+        values = rows.set_index("year")[column]
+        nearest = values[wanted[-1] if lag > 0 else wanted[0]]
+        return self.series(f"{table}_{column}_{lag}", values, table, lag, nearest)
+
+    def foresee(self, what: str, years: Any) -> None:
+        """Say that a quantity is known for these years. Only projections take note."""
 
     def record(self, name: str, value: Array, *dims: str) -> Array:
         """Keep a quantity in the fit's posterior."""

@@ -15,9 +15,48 @@ from harpbayes.posterior.posterior import Posterior, flat
 _DRAWS = 11
 # Stored draws have seven digits.
 _TOLERANCE = 1e-3
+_YEARLY = ("pregnancy_change", "pup_change", "pup_mortality", "ice_survival")
+
+
+def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    return ours.shape[0] == theirs.shape[0] and np.allclose(ours, theirs, _TOLERANCE, _TOLERANCE)
+
+
+def _some_rows(count: int) -> list[slice]:
+    """Rows to try alone, as projections and the hindcast hand a class others than the fit did."""
+    return [slice(row, row + 1) for row in (count // 3, count - 1)]
+
+
+def _yearly(some: PlainDraws, rows: slice) -> dict[str, np.ndarray]:
+    """All that the parts give by year."""
+    years, core = PosteriorYears(some, rows), some.model.core
+    terms = years.terms()
+    given = {name: getattr(terms, name) for name in _YEARLY}
+    return terms.events(years) | {
+        n: core.by_year(v, years) for n, v in given.items() if v is not None
+    }
+
+
+def _years_agree(some: PlainDraws) -> bool:
+    try:
+        whole = _yearly(some, slice(None))
+        pairs = [
+            (alone, whole[name][rows])
+            for rows in _some_rows(len(some.years))
+            for name, alone in _yearly(some, rows).items()
+        ]
+    except InputError:
+        raise
+    except ValueError:  # a plain array that does not line up
+        return False
+    if "logit_pregnancy_change" in some.arrays:
+        pairs.append((whole["pregnancy_change"], draws_last(some, "logit_pregnancy_change")))
+    return all(_close(*pair) for pair in pairs)
 
 
 def _parts_agree(some: PlainDraws) -> bool:
+    if not _years_agree(some):
+        return False
     years, core = PosteriorYears(some), some.model.core
     terms, herd = years.terms(), fitted_herd(some, some.years[0])
     pairs = [(core.pup_mortality(terms, years), draws_last(some, "pup_mortality"))]
@@ -46,9 +85,12 @@ def disagreeing(fit: Posterior) -> list[str]:
     names = parts if parts and not fit.model.lacking("part") and not _parts_agree(some) else []
     for observation, table in fit.inputs.observed.items():
         if observation.name in own:
-            ours = predicted(some, observation, table).logp(observation.observed(table)[:, None])
+            seen = observation.observed(table)[:, None]
             stored = flat(fit.group("log_likelihood")[observation.name])[rows].T
-            if not np.allclose(ours, stored, rtol=_TOLERANCE, atol=_TOLERANCE):
+            if not all(
+                _close(predicted(some, observation, table[at]).logp(seen[at]), stored[at])
+                for at in (slice(None), *_some_rows(len(table)))
+            ):
                 names.append(own[observation.name].class_name)
     return names
 
@@ -63,5 +105,7 @@ def check_own_code(fit: Posterior) -> None:
         raise InputError(
             f"{' or '.join(names)} does not give the numbers of this fit. Use the class as it was "
             "when the fit was made, or fit again. If it is unchanged, pass each plain array in it "
-            "through years.data or herd.column, so that it lines up with the draws."
+            "through years.data or herd.column, so that it lines up with the draws. And work out "
+            "each year or row by itself: count from a stated year or mean, as in years.years - "
+            "1990, and not from the first, or the mean, of those at hand."
         )

@@ -9,11 +9,16 @@ import own
 import pandas as pd
 import pymc as pm
 import pytest
-from conftest import refusal, short_fit
+from conftest import ROOT, refusal, short_fit
 from scipy import stats
 
 import harpbayes as hb
 from harpbayes.checks import Study
+from harpbayes.future.future import draw_future
+from harpbayes.future.years import ProjectedYears
+from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.draws import PlainDraws
+from harpbayes.posterior.observed import herd_by_row
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 CLASSES, HERE = [own.Arrivals, own.Moult], Study(workers=0, progress=False)
@@ -177,3 +182,88 @@ def test_a_column_and_a_parameter_may_have_the_same_name():
     model = hb.build_model(own.stock(), own.model().replace(extensions=[own.Arrivals, Moult]))
     assert model["moult_error"] in model.free_RVs
     assert model["moult_error_data"].get_value().tolist() == [0.05] * 13
+
+
+@pytest.mark.parametrize(
+    "abroad",
+    [lambda years: 20_000 + 500 * (years - years[0]), lambda _: own.true_herd()[1]],
+    ids=["counted from the first year at hand", "of the fitted years alone"],
+)
+def test_a_series_that_would_begin_again_in_a_projection_is_refused(path, abroad):
+    class Arrivals(own.Arrivals):
+        def yearly(self, terms, years):
+            terms.add_arrivals(years.parameter("arriving") * years.data(abroad(years.years)), age=1)
+
+    assert "each year or row by itself" in refusal(hb.load_fit, path, own=[Arrivals, own.Moult])
+
+
+def test_a_row_that_depends_on_the_other_rows_is_refused(path):
+    class Moult(own.Moult):
+        def expected(self, herd):
+            return super().expected(herd) * herd.column("year")[0] / 1996
+
+    assert "Moult does not give" in refusal(hb.load_fit, path, own=[own.Arrivals, Moult])
+
+
+def test_a_change_to_pregnancy_that_was_edited_in_since_the_fit_is_refused(path):
+    class Arrivals(own.Arrivals):
+        def yearly(self, terms, years):
+            super().yearly(terms, years)
+            terms.add_to_pregnancy(-0.5)
+
+    assert "Arrivals does not give" in refusal(hb.load_fit, path, own=[Arrivals, own.Moult])
+
+
+@pytest.mark.parametrize("lag", [1, -2])
+def test_a_lagged_column_is_never_taken_as_zero(fit, lag):
+    stock = fit.stock.with_table("abroad", pd.DataFrame({"year": own.YEARS - lag, "pups": 7.0}))
+    plans = hb.load_plans().changed(recent_years=25).assumptions
+    years = ProjectedYears(PlainDraws(Inputs(stock, fit.model), fit.arrays), plans, 5, 1)
+    assert (years.column("abroad", "pups", lag) == 7).all()
+
+
+def test_one_ice_survival_for_all_draws_can_be_projected_for_some(fit):
+    class Arrivals(own.Arrivals):
+        def yearly(self, terms, years):
+            terms.ice_survival = 0.9
+
+    draws = PlainDraws(Inputs(fit.stock, fit.model.with_own(Arrivals)), fit.arrays)
+    future = draw_future(draws, hb.load_plans().assumptions, 3, 1).take(np.array([4, 5]))
+    assert future.ice_survival.tolist() == [[0.9, 0.9]] * 3
+
+
+def test_a_part_must_list_the_table_that_it_reads():
+    class Arrivals(own.Arrivals):
+        tables = ()
+
+    said = refusal(hb.build_model, own.stock(), own.model().with_own(Arrivals))
+    assert 'tables = ("abroad",)' in said
+
+
+@pytest.mark.parametrize("shared_table", ["moult", "surveys"])
+def test_two_observations_may_not_share_a_table(shared_table):
+    class Summer(own.Moult):
+        name, table, parameters = "summer", shared_table, {}
+
+    assert "a table of its own" in refusal(own.model().with_own, Summer)
+
+
+def test_an_observation_sees_the_kill_of_all_older_seals_where_the_catch_is_by_age():
+    stored = hb.load_fit(ROOT / "tests" / "released" / "23c651f" / "fits" / "cadigan-shelton.nc")
+    kill = herd_by_row(stored, pd.DataFrame({"year": stored.years})).kill
+    np.testing.assert_allclose(kill[1].T, stored.values("kill")[..., 1:].sum(axis=-1))
+
+
+def test_a_part_that_leaves_the_terms_alone_by_mistake_is_refused():
+    class Misspelt(hb.extend.Part):
+        name = "misspelt"
+
+        def each_year(self, terms, years):
+            terms.add_deaths(0.1)
+
+    class Arrivals(own.Arrivals):
+        def yearly(self, terms, years):
+            return years.parameter("arriving") * years.column("abroad", "pups")
+
+    assert "yearly(self, terms, years)" in refusal(own.model().with_own, Misspelt)
+    assert "in terms" in refusal(hb.build_model, own.stock(), own.model().with_own(Arrivals))

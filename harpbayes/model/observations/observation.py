@@ -59,7 +59,8 @@ class HerdByRow:
     @property
     def kill(self) -> Array:
         """[pups or older, row]: the seals killed, struck and lost included."""
-        return self._by_row("kill")
+        kill = self._by_row("kill")
+        return self.xp.stack([kill[0], kill[1:].sum(axis=0)]) if self.years.setup.by_age else kill
 
     def parameter(self, name: str) -> Array:
         """Any parameter of the model."""
