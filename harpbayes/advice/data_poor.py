@@ -8,6 +8,7 @@ import pandas as pd
 
 from harpbayes.advice import control
 from harpbayes.advice.forecast import Forecast
+from harpbayes.dynamics.herd import TINY
 from harpbayes.model.observations import OBSERVATIONS
 from harpbayes.model.observations.observation import Observation
 from harpbayes.model.setup import Setup
@@ -81,12 +82,12 @@ def too_thin(fit: Draws) -> bool:
     return len(survey_years(fit)) < SURVEYS_NEEDED
 
 
-def _last_counts(fit: Draws) -> tuple[np.ndarray, np.ndarray] | None:
-    """The latest counts of the whole herd and their SEs, if it has been counted."""
+def _last_counts(fit: Draws) -> tuple[np.ndarray, np.ndarray, int] | None:
+    """The latest counts of the whole herd, their SEs and their year, if it has been counted."""
     for each, rows in _rows(fit):
         if each.counts_all_ages and len(rows):
             last = rows[rows["year"] == rows["year"].max()]
-            return each.observed(last), last["se"].to_numpy()
+            return each.observed(last), last["se"].to_numpy(), last["year"].max()
     return None
 
 
@@ -127,13 +128,31 @@ class PBR(display.Shown):
         ]
 
 
+def _spared(forecast: Forecast, since: int) -> np.ndarray:
+    """By draw: the share of a year's herd that die-offs leave for the first planned hunt."""
+
+    def of_model(one: Forecast) -> np.ndarray:
+        fit, ages = one.fit, one.fit.inputs.ages
+        numbers = left = fit.values("numbers")[:, -1] + TINY
+        for each in fit.model.die_offs:
+            if since <= each.year <= fit.stock.years[-1] + 1:
+                struck = (ages >= each.ages[0]) & (ages <= (*each.ages, np.inf)[1])
+                left = left * (1 - np.outer(fit.values(each.parameter), struck))
+        return left.sum(axis=1) / numbers.sum(axis=1)
+
+    return forecast.by_draw(of_model)
+
+
 def least_herd(forecast: Forecast) -> np.ndarray:
-    """N_min."""
+    """N_min, without the seals that a die-off has killed since they were counted."""
     counts = _last_counts(forecast.fit) if too_thin(forecast.fit) else None
     if counts is None:
-        return control.n_min_of_draws(forecast.herd[None])
+        return control.n_min_of_draws(
+            (forecast.herd * _spared(forecast, forecast.fit.years[-1]))[None]
+        )
     count, se = counts[0].mean(), np.hypot.reduce(counts[1]) / len(counts[1])
-    return control.n_min_of_estimate(np.array([count]), se / max(count, 1))
+    left = count * _spared(forecast, counts[2]).mean()
+    return control.n_min_of_estimate(np.array([left]), se / max(count, 1))
 
 
 def pbr(forecast: Forecast, pup_share: float | None = None) -> PBR:

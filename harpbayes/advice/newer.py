@@ -113,7 +113,7 @@ def revisions(fit: Posterior, newer: Stock) -> list[str]:
         return found
     own = set(fit.stock.settings.own_tables or ()) & set(newer.settings.own_tables or ())
     for name in (*TABLES, *sorted(own)):
-        fitted = name in (each.table for each in fit.inputs.observed if each.is_survey)
+        fitted = name in (o.table for o in fit.model.observations if o.is_survey or o.is_fecundity)
         old, new = (
             _rows(stock, name, first, last + (fitted and spring)) for stock in (fit.stock, newer)
         )

@@ -14,6 +14,7 @@ from harpbayes.advice.newer import Since, revisions
 from harpbayes.base.errors import InputError
 from harpbayes.model.observations.families import Family
 from harpbayes.model.observations.pregnancy import PregnancySamples
+from harpbayes.model.parts.die_offs import DieOff
 from harpbayes.model.tables import interpolated, wide
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
@@ -135,6 +136,12 @@ class _Review:
             found.append(
                 f"ice survival was lowest in {worst['year']:.0f}, at {worst['survival']:.2f}"
             )
+        known = {each.parameter for fit in self.since for each in fit.model.die_offs}
+        for keys in self.newer.settings.die_offs or ():
+            die_off = DieOff.parse(keys, f"{self.newer.name}: stock.toml: die_offs")
+            if die_off.parameter not in known:
+                fired = True
+                found.append(f"the fit does not have the die-off of {die_off.year}")
         if deaths is not None:
             share = deaths / float(np.median(self.future.herd.start.sum(axis=(0, 1))))
             fired = fired or share > self.limits.unusual_deaths

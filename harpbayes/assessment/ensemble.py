@@ -230,7 +230,8 @@ class Ensemble(Assessment):
 
     def describe(self) -> list[str | pd.DataFrame]:
         """The sentences and tables that are printed."""
-        seals = [fit.population()["median"].iloc[-1] for fit in self.members.values()]
+        totals = (fit.population().set_index("year") for fit in self.members.values())
+        seals = [each["median"][self.years[-1]] for each in totals]
         return [
             f"{self.stock.name}, {display.years(self.years)}, under an ensemble of "
             f"{len(self.members)} models, seed {self.seed}. {self.run['weighing']}",

@@ -114,8 +114,9 @@ def simulate(
                 each.table: each.as_table(inputs, rows, drawn[each.name][row], None)
                 for each, rows in inputs.observed.items()
             }
+            true = load_model(chosen)
             named = _naming(
-                load_model(chosen).with_parameters(**fixed) if fixed else load_model(chosen)
+                true.replace(die_offs=spec.die_offs).with_parameters(**fixed) if fixed else true
             )
             return Simulation(_with_tables(inputs, tables, named, seed), real.assign(fixed))
     raise InputError(

@@ -104,6 +104,13 @@ def doubts(inputs: Inputs) -> list[str]:
                 f"of the estimates, which can put the herd about {each.bias(inputs):.0%} too low. "
                 'Add survey_cv_of = "true number" to its [structure].'
             )
+    seen = max(rows["year"].max() for each, rows in inputs.observed.items() if each.is_survey)
+    said += [
+        f"{stock.name}: no survey or count comes after the die-off of {each.year}, so its share "
+        f"cannot be estimated, and the advice takes it as {each.share}. Check its year and share."
+        for each in spec.die_offs
+        if each.year >= seen and not each.share.is_fixed
+    ]
     if inputs.unsampled_ages and spec.structure.pregnancy == "estimated" and not spec.competing:
         said.append(
             f"{stock.name}: no female aged {display.years(inputs.unsampled_ages)} was sampled, so "

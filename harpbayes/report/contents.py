@@ -26,9 +26,9 @@ _NOTABLE_RISK = 0.05
 _LINES, _LEAST_LIMITS = 15, 2
 
 
-def seals(fit: Posterior) -> str:
-    """The last total and its 95% interval."""
-    last = fit.population().iloc[-1]
+def seals(fit: Posterior, year: int | None = None) -> str:
+    """A year's total, by default the last, and its 95% interval."""
+    last = fit.population().set_index("year").loc[year or fit.years[-1]]
     unit, word = (1e6, " million") if last["median"] >= 1e6 else (1, "")
     median, lower, upper = (display.number(last[n] / unit) for n in ("median", "lower", "upper"))
     return f"{median}{word} ({lower} to {upper})"
@@ -188,7 +188,7 @@ class Contents:
             zone = f"{own.zone_name} ({own.zones[own.zone_name].short})"
             cells = [zone, f"{own.advised:,.0f}", self._surveys(row.model)]
             herd = (
-                [seals(own.forecast.fit), *cells]
+                [seals(own.forecast.fit, self.fit.years[-1]), *cells]
                 if row.converged
                 else ["not converged", "", "", ""]
             )

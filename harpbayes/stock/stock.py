@@ -223,6 +223,7 @@ class Stock(display.Shown):
         kept["reporting"] = reporting[reporting["from_year"] <= year]
         later = [n for n in SCHEDULES if kept[n].empty and len(self._tables[n])]
         stock = self.with_tables({n: t for n, t in kept.items() if n not in later}, f"up to {year}")
+        stock = stock._without_die_offs(range(year + 1, 10_000))
         if later:
             return stock.with_assumption(
                 f"Rows after {year} are kept for {', '.join(later)}: none is earlier."
@@ -243,7 +244,12 @@ class Stock(display.Shown):
         """
         limits.check_number("year", year)
         removals = self._tables["removals"]
-        return self.with_tables({"removals": removals[removals["year"] >= year]}, f"from {year}")
+        stock = self.with_tables({"removals": removals[removals["year"] >= year]}, f"from {year}")
+        return stock._without_die_offs(range(self.years[0], stock.years[0]))
+
+    def _without_die_offs(self, years: range) -> "Stock":
+        kept = [each for each in self.settings.die_offs or () if each.get("year") not in years]
+        return replace(self, settings=self.settings.replace(die_offs=kept or None))
 
     def without_survey(self, year: int) -> "Stock":
         """The stock without the pup surveys and the counts of `year`.

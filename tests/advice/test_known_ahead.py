@@ -7,6 +7,11 @@ import pytest
 from conftest import CASES, ROOT, longer, short_fit
 
 import harpbayes as hb
+from harpbayes.advice.data_poor import least_herd
+from harpbayes.advice.forecast import Forecast
+from harpbayes.future.future import draw_future
+from harpbayes.model.inputs import Inputs
+from harpbayes.posterior.draws import PlainDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 
@@ -88,3 +93,52 @@ def test_a_fit_that_was_stored_without_its_spring_survey_still_ends_with_the_cat
         2020,
     )
     assert stored.project(2200, years=2, seed=1).table()["year"].tolist() == [2021, 2022]
+
+
+def test_newer_data_that_leave_out_a_covariates_old_rows_are_judged_with_the_fits(prey):
+    whole = longer(prey.stock, surveys={"year": [2021], "pups": 1800, "se": 300})
+    tables = whole.tables
+    early = tables.pop("covariates").query("year < 2015")
+    expected = prey.triggers(whole, seed=1).surveys
+    for kept in (tables, tables | {"covariates": early}):
+        assert prey.triggers(hb.load_stock(kept), seed=1).surveys.equals(expected)
+
+
+def test_a_die_off_that_only_the_newer_data_state_fires_a_trigger(prey):
+    tables = longer(prey.stock, removals=hunted(2021)).tables
+    newer = hb.load_stock(tables, die_offs=[{"year": 2021, "share": 0.5}])
+    found = prey.triggers(newer, seed=1).table.set_index("trigger").loc["unusual mortality"]
+    assert found["fired"] == "yes" and "die-off of 2021" in found["finding"]
+
+
+def test_a_late_pregnancy_sample_of_a_fitted_spring_is_noticed(prey):
+    stock = longer(prey.stock, surveys={"year": [2021], "pups": 3500, "se": 100})
+    fit = short_fit("prey-spring", stock, prey.model)
+    sample = {"year": [2021], "age": 8, "examined": 50, "pregnant": 1}
+    tables = stock.tables | longer(stock, pregnancy=sample, removals=hunted(2021)).tables
+    assert "pregnancy in 2021" in str(fit.triggers(hb.load_stock(tables), seed=1))
+
+
+def test_a_die_off_after_the_last_catch_is_known_of_its_own_year_alone(prey):
+    """The closed loop's managers pass over the foreseen years, or would expect it every time."""
+    model = prey.model.replace(die_offs=[{"year": 2023, "share": 0.5}])
+    draws = PlainDraws(Inputs(prey.stock, model), prey.arrays)
+    future = draw_future(draws, hb.load_plans().assumptions, 5, 1)
+    assert future.foreseen == 3 and "a die-off in 2023" in future.assumed["quantity"].tolist()
+
+
+def test_an_ensemble_shows_each_member_in_the_year_that_all_have(prey):
+    stock = longer(prey.stock, surveys={"year": [2021], "pups": 3500, "se": 100})
+    spring = short_fit("prey-spring", stock, prey.model)
+    both = hb.Ensemble.of(stock, {"spring": spring, "autumn": prey}, "equal", 1)
+    shown = both.describe()[-2]["seals in 2020"][0]
+    assert shown == spring.population().set_index("year")["median"][2020]
+
+
+@pytest.mark.parametrize(("year", "left"), [(2019, 1), (2020, 0.5), (2021, 0.5), (2022, 1)])
+def test_pbr_allows_for_a_die_off_that_the_last_total_does_not_show(prey, year, left):
+    def n_min(*die_offs):
+        draws = PlainDraws(Inputs(prey.stock, prey.model.replace(die_offs=die_offs)), prey.arrays)
+        return least_herd(Forecast(draws, hb.load_plans(), 1))
+
+    assert n_min({"year": year, "share": 0.5}) == pytest.approx(left * n_min())

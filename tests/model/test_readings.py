@@ -8,7 +8,10 @@ from conftest import CASES, ROOT, longer, prior_draw, refusal, short_fit, unfitt
 from scipy import stats
 
 import harpbayes as hb
+from harpbayes.advice.data_poor import least_herd
+from harpbayes.advice.forecast import Forecast
 from harpbayes.model.feasible import doubts
+from harpbayes.posterior.draws import PlainDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore::harpbayes.DataWarning")
 STORED = ROOT / "tests" / "released" / "23c651f" / "fits"
@@ -126,3 +129,45 @@ def test_a_check_with_nothing_to_test_prints_no_nan(tmp_path):
     assert not any("error" in check.numbers for check in checks.values())
     assert not re.search(r"\bnan\b", " ".join(check.sentence for check in checks.values()))
     assert "do not fall evenly" not in checks["loo_pit"].sentence
+
+
+def stating(*die_offs):
+    stock = hb.load_stock(CASES / "die-off")
+    return hb.load_stock(stock.tables, **stock.settings.to_dict() | {"die_offs": die_offs})
+
+
+def test_a_stocks_die_off_goes_with_the_years_that_are_dropped():
+    stock = stating({"year": 2017})
+    cut = stock.until(2016), stock.until(2017), stock.since(2017), stock.since(2018)
+    assert [len(unfitted(each).model.die_offs) for each in cut] == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({"year": 2017}, 0),
+        ({"year": 2020}, 1),
+        ({"year": 2071}, 1),
+        ({"year": 2020, "share": 0.2}, 0),
+    ],
+)
+def test_a_die_off_that_nothing_has_measured_is_warned_of(keys, warned):
+    said = doubts(unfitted(stating(keys)).inputs)
+    assert sum("cannot be estimated" in each for each in said) == warned
+
+
+def test_a_stocks_stated_die_off_may_be_given_another_truth():
+    made = hb.simulate(stating({"year": 2017, "share": 0.5}), truth={"die_off_2017": 0.3}, seed=1)
+    assert unfitted(made.stock).model.priors["die_off_2017"].value == 0.3
+
+
+def test_pbr_from_the_last_count_allows_for_a_die_off_since():
+    stock = stating({"year": 2017, "share": 0.4})
+    counts = stock.counts.query("year <= 2017").tail(2)
+    inputs = unfitted(stock.with_tables({"counts": counts}, "with two counts")).inputs
+    arrays = {"numbers": np.ones((4, 1, 31)), "population": np.ones((4, 1))}
+    least = least_herd(Forecast(PlainDraws(inputs, arrays), hb.load_plans(), 1))
+    count, se = counts.iloc[-1][["count", "se"]]
+    assert least == pytest.approx(
+        0.6 * count / np.exp(0.8416 * np.log1p((se / count) ** 2) ** 0.5), 1e-3
+    )

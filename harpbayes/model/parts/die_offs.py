@@ -69,6 +69,8 @@ class DieOffs(Part):
         return [
             f"A die-off strikes after the births and counts of {each.year}, and first shows in "
             f"{each.year + 1}: {each.parameter} is {each.share}."
+            + " PBR and the projections allow for it, but the zone does not yet show it."
+            * bool(setup.years[-1] <= each.year <= setup.stock.years[-1] + 1)
             for each in setup.spec.die_offs
         ]
 
@@ -78,5 +80,6 @@ class DieOffs(Part):
             if np.isin(each.year, years.years):
                 share = years.parameter(each.parameter) * years.data(years.years == each.year)
                 terms.add_deaths(share, *each.ages)
+                years.foresee("a die-off", [each.year])
             else:
                 years.parameter(each.parameter)
