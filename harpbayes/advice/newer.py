@@ -9,6 +9,7 @@ from harpbayes.advice.forecast import Forecast
 from harpbayes.dynamics.herd import with_births
 from harpbayes.dynamics.projection import Trajectory
 from harpbayes.future.future import as_it_happened, draw_future
+from harpbayes.model.observations import OBSERVATIONS
 from harpbayes.model.observations.families import Family
 from harpbayes.model.observations.observation import Observation
 from harpbayes.model.observations.pregnancy import PregnancySamples
@@ -22,7 +23,11 @@ from harpbayes.stock.schema import TABLES, pregnancy_samples
 # A projected rate never outweighs more females than this, even if the model takes it as exact.
 _MOST_FEMALES = 50
 # Every model reads these, so rows that are new in them matter even if the fit had none.
-_ALWAYS_READ = ("surveys", "counts", "pregnancy", "ice", "reporting")
+_ALWAYS_READ = (
+    "ice",
+    "reporting",
+    *(each.table for each in OBSERVATIONS if each.is_survey or each.is_fecundity),
+)
 
 
 class Since:

@@ -121,7 +121,7 @@ class ProjectedYears(PosteriorYears):
         return self.period_rows, "the period's year"
 
     def effect(self, name: str, sd: Any, rho: Any = None) -> np.ndarray:
-        stream, quantity = _EFFECTS.get(name, (name, name))
+        stream, quantity = _EFFECTS.get(name, (f"own {name}", name))
         fitted, origin = draws_last(self.fit, name), "the model"
         if self.assumptions.period is not None and self.assumptions.yearly_effects == "period":
             how, origin = "that of the period's year", self.origin

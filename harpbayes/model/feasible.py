@@ -104,7 +104,7 @@ def doubts(inputs: Inputs) -> list[str]:
                 f"of the estimates, which can put the herd about {each.bias(inputs):.0%} too low. "
                 'Add survey_cv_of = "true number" to its [structure].'
             )
-    seen = max(rows["year"].max() for each, rows in inputs.observed.items() if each.is_survey)
+    seen = max(inputs.surveyed["year"], default=0)
     said += [
         f"{stock.name}: no survey or count comes after the die-off of {each.year}, so its share "
         f"cannot be estimated, and the advice takes it as {each.share}. Check its year and share."

@@ -184,7 +184,8 @@ class ModelSpec(Shown, Settings):
         self.need_own_classes("be projected", "part")
         terms = Terms()
         for part in self.parts_on:
-            if (returned := part.yearly(terms, years)) is not None and returned is not terms:  # type: ignore[func-returns-value]
+            returned = part.yearly(terms, years)  # type: ignore[func-returns-value]
+            if returned is not None and returned is not terms:
                 raise InputError(f"{part.name}: yearly returns a value. Put it in terms instead.")
         return terms
 
