@@ -172,9 +172,9 @@ def test_a_stock_that_turns_data_poor_is_held_to_pbr(bundled):
     rule = rule.replace(objective={"recovery_factor": 0.1})
     found = evaluate(bundled, [rule, rule.replace(name="pbr", rule="pbr")])
     by_rule, by_pbr = base(found, "tac")
-    assert (by_rule[0] > by_pbr[0]).all()
-    # From 1996 the survey of 1990 is over five years old.
-    np.testing.assert_array_equal(by_rule[5:], by_pbr[5:])
+    assert np.median(by_rule[4] / by_pbr[4]) > 2
+    # From 1996 the survey of 1990 is over five years old, and the smaller of the two holds.
+    np.testing.assert_array_equal(by_rule[5:], np.minimum(by_rule[4], by_pbr[5:]))
 
 
 def test_measures_of_courses_worked_by_hand():
