@@ -169,7 +169,8 @@ def changed_keys(settings: Settings) -> list[str]:
     return [
         key
         for key, field in type(settings).model_fields.items()
-        if getattr(settings, key) != field.get_default(call_default_factory=True)
+        if getattr(settings, key)
+        != field.get_default(call_default_factory=True, validated_data=dict(settings))
     ]
 
 
