@@ -92,6 +92,21 @@ def real(herd):
 
 
 @functools.cache
+def with_any_first_age(kind):
+    """The same dynamics with first_age as an input, so that one scan serves every age."""
+
+    class AnyFirstAge(kind):
+        SETTINGS = tuple(name for name in kind.SETTINGS if name != "first_age")
+
+        def give_birth(self, *arguments):
+            return kind.give_birth(
+                self.replace(first_age=self.first_age.astype("int64")), *arguments
+            )
+
+    return AnyFirstAge
+
+
+@functools.cache
 def compiled(ranks):
     inputs = {name: pt.tensor(shape=(None,) * rank) for name, rank in ranks.arrays.items()}
     outputs = scan.trajectory(ranks.replace(**inputs))
@@ -99,13 +114,14 @@ def compiled(ranks):
     cost = sum((output * weight).sum() for output, weight in zip(outputs, weights, strict=True))
     # The scan runs uncompiled, so that it shares no compiler with the kernel that it judges.
     mode = pytensor.compile.mode.Mode("py", "fast_compile")
-    gradients = pt.grad(cost, list(inputs.values()))
+    gradients = pt.grad(cost, [each for name, each in inputs.items() if name != "first_age"])
     given = [*inputs.values(), *weights]
     return pytensor.function(given, [*outputs, *gradients], mode=mode, on_unused_input="ignore")
 
 
 def by_scan(herd, weights):
     """The course, and the gradient of a weighted sum of it with respect to each input."""
+    herd = with_any_first_age(type(herd))(**vars(herd) | {"first_age": float(herd.first_age)})
     ranks = herd.replace(**{name: np.ndim(value) for name, value in herd.arrays.items()})
     return compiled(ranks)(*herd.arrays.values(), *weights)
 
