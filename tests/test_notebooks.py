@@ -7,10 +7,10 @@ import nbformat
 import pytest
 from conftest import ROOT
 
-# They run thousands of refits, fit the whole ensemble, and make two long fits.
-SLOW = ("5-old-methods-against-new", "7-several-models", "9-a-model-of-your-own")
+# The others take from one minute to many.
+QUICK = ("1-first-assessment", "4-your-own-data-and-model")
 NOTEBOOKS = [
-    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
+    pytest.param(path, id=path.stem, marks=[] if path.stem in QUICK else [pytest.mark.slow])
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
 ]
 

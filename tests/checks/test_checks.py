@@ -150,6 +150,7 @@ def test_the_limit_for_pareto_k_is_arviz_own():
     assert theirs.good_k < 0.6
 
 
+@pytest.mark.slow
 def test_refits_score_the_rows_that_importance_sampling_cannot(bundled, monkeypatch):
     from harpbayes.checks import leave_one_out
 

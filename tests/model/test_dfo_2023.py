@@ -65,6 +65,7 @@ def test_the_surveys_errors_are_dfos(shared):
     assert se[[1951, 1960, 1978, 1983, 1990]].tolist() == [129_000, 47_000, 68_000, 66_000, 38_800]
 
 
+@pytest.mark.slow
 def test_it_converges_and_meets_dfos_figures(dfo_2023):
     numbers, totals = dfo_2023.convergence.numbers, dfo_2023.population().set_index("year")
     assert dfo_2023.converged
@@ -76,11 +77,13 @@ def test_it_converges_and_meets_dfos_figures(dfo_2023):
     assert totals["mean"][1997] == pytest.approx(7.0e6, abs=0.3e6)
 
 
+@pytest.mark.slow
 def test_its_kills_in_seals_give_back_its_herd(dfo_2023):
     again = replay(dfo_2023, 2000).totals.T
     np.testing.assert_allclose(again, dfo_2023.values("population")[:, -20:], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_its_tac_is_a_number_of_seals(dfo_2023):
     hunted, spared = (dfo_2023.project(catch, "dfo-2014", years=2) for catch in (50_000, 0))
     assert hunted.table()["mean"].iloc[0] == spared.table()["mean"].iloc[0]

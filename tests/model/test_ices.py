@@ -70,6 +70,7 @@ def test_an_ar1_in_pregnancy_lets_the_white_sea_fit_follow_its_fall(shared):
     assert late_misses(in_runs) < 0.1 < late_misses(fitted("white-sea", "white-sea"))
 
 
+@pytest.mark.slow
 def test_an_ar1_in_pregnancy_converges_though_no_sample_fixes_the_rates(shared):
     model = hb.load_model("ices").with_parts(pregnancy_persistence=True)
     assert hb.fit("greenland-sea-harp", model, seed=2).converged

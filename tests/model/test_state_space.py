@@ -127,6 +127,7 @@ def test_the_ar1_explains_the_runs_of_bad_years_that_fail_a_model_without_it(sta
     assert "switch on pup_persistence" in found.sentence
 
 
+@pytest.mark.slow
 def test_first_year_deaths_add_up_to_the_pups_that_are_not_yearlings(state_space, dfo_2023):
     for fit in (state_space, dfo_2023):
         deaths = vital_rates.first_year_deaths(fit).set_index("year")
@@ -136,6 +137,7 @@ def test_first_year_deaths_add_up_to_the_pups_that_are_not_yearlings(state_space
         np.testing.assert_allclose(deaths.sum(axis=1)[:-1], 1 - lived, atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_unseen_cohorts_follow_the_first_sampled_age(state_space, dfo_2023):
     for fit, first in ((state_space, 2016), (dfo_2023, 2012)):
         years, share = vital_rates.unseen_cohorts(fit)
