@@ -77,7 +77,7 @@ extra:
     [applied, as_file, assemble, convergence, describe, forecast, from_tree, group, inputs, load, map, of,
      parameter, parts_on, unused_priors, values, with_tables, from_dict, outputs, has_begun,
      has_period, idle_keys, overridden, reweighted, unused_keys, uses_surveys,
-     arrays, attrs, components, core, described, gap, idle_settings, is_ensemble, lacking, need_own_classes,
+     age_range, arrays, attrs, components, core, described, gap, idle_settings, is_ensemble, lacking, need_own_classes,
      observations, packed, terms, totals, unpacked, what_is_lacking, with_classes]
   # Of the classes in these modules, only these members are public.
   only:

@@ -136,7 +136,8 @@ def _spared(forecast: Forecast, since: int) -> np.ndarray:
         numbers = left = fit.values("numbers")[:, -1] + TINY
         for each in fit.model.die_offs:
             if since <= each.year <= fit.stock.years[-1] + 1:
-                struck = (ages >= each.ages[0]) & (ages <= (*each.ages, np.inf)[1])
+                youngest, oldest = each.age_range
+                struck = (ages >= youngest) & (ages <= oldest)
                 left = left * (1 - np.outer(fit.values(each.parameter), struck))
         return left.sum(axis=1) / numbers.sum(axis=1)
 

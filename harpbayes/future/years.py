@@ -13,7 +13,7 @@ from harpbayes.posterior.draws import Draws
 from harpbayes.posterior.herds import PosteriorYears, draws_last
 from harpbayes.presentation import display
 from harpbayes.stock import Stock
-from harpbayes.stock.schema import TABLES
+from harpbayes.stock.schema import key_columns
 
 # Each yearly effect's random stream, and what it is in words.
 _EFFECTS = {"pup_effect": ("pups", "first-year mortality"), "epsilon": ("effect", "")}
@@ -26,7 +26,7 @@ def _with_series_of(newer: Stock, stock: Stock) -> Stock:
     tables = {}
     for name in {"ice", "covariates", *_SERIES, *(stock.settings.own_tables or ())}:
         if (new := newer.tables.get(name)) is not None:
-            keys = list(TABLES[name].kept[: TABLES[name].keys]) if name in TABLES else ["year"]
+            keys = key_columns(name)
             old = stock.table(name, every_year=True)
             kept = old[~old.set_index(keys).index.isin(new.set_index(keys).index)]
             tables[name] = pd.concat([kept, new]).sort_values(keys)

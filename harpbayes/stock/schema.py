@@ -110,6 +110,11 @@ SCHEDULES = ("fecundity", "maturity", "whelping")
 _NAMES = {key(alias): name for name, table in TABLES.items() for alias in (name, *table.aliases)}
 
 
+def key_columns(name: str) -> list[str]:
+    """The columns by which a table's rows are told apart. A user's own has only its year."""
+    return list(TABLES[name].kept[: TABLES[name].keys]) if name in TABLES else ["year"]
+
+
 def table_named(title: str) -> str | None:
     """The table that a file or sheet of this name holds."""
     return _NAMES.get(key(title))

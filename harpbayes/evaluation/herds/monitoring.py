@@ -23,7 +23,7 @@ from harpbayes.model.setup import Setup
 from harpbayes.posterior.draws import PlainDraws
 from harpbayes.posterior.observed import herd_by_row
 from harpbayes.stock import Stock
-from harpbayes.stock.schema import TABLES
+from harpbayes.stock.schema import key_columns
 
 # The tables of yearly series that harpbayes knows. A user's part may read more.
 _SERIES = ("ice_anomalies", "climate", "covariates")
@@ -72,8 +72,9 @@ class Records:
         drawn = like.merge(table.rename(columns={"year": "like"})).drop(columns="like")
         if self.shifts[name]:
             drawn[table.columns[-1]] += self.shifts[name]
-        keys = TABLES[name].kept[: TABLES[name].keys] if name in TABLES else ["year"]
-        return pd.concat([table[table["year"].isin(years)], drawn]).drop_duplicates(list(keys))
+        return pd.concat([table[table["year"].isin(years)], drawn]).drop_duplicates(
+            key_columns(name)
+        )
 
 
 def further_cv(draws: PlainDraws) -> np.ndarray:
@@ -241,5 +242,4 @@ class Monitor:
 def _joined(name: str, real: pd.DataFrame, new: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """A table with further rows, in a stock's order."""
     table = pd.concat([real, *(each[real.columns].astype(real.dtypes) for each in new)])
-    keys = list(TABLES[name].kept[: TABLES[name].keys]) if name in TABLES else "year"
-    return table.sort_values(keys, kind="stable", ignore_index=True)
+    return table.sort_values(key_columns(name), kind="stable", ignore_index=True)

@@ -45,6 +45,11 @@ class DieOff(Settings):
         return f"die_off_{self.year}" + (f"_from_{self.ages[0]}" if self.ages[0] else "")
 
     @property
+    def age_range(self) -> tuple[int, float]:
+        """The youngest and the oldest age that it strikes."""
+        return self.ages[0], self.ages[1] if self.ages[1:] else np.inf
+
+    @property
     def described(self) -> Parameter:
         ages = f"{self.ages[0]} to {self.ages[1]}" if self.ages[1:] else f"{self.ages[0]}+"
         meaning = f"share of the seals aged {ages} that died at once in {self.year}"
@@ -79,7 +84,7 @@ class DieOffs(Part):
             # Years without one keep the dynamics' fast path.
             if np.isin(each.year, years.years):
                 share = years.parameter(each.parameter) * years.data(years.years == each.year)
-                terms.add_deaths(share, *each.ages)
+                terms.add_deaths(share, *each.age_range)
                 years.foresee("a die-off", [each.year])
             else:
                 years.parameter(each.parameter)

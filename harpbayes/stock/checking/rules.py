@@ -10,7 +10,7 @@ from harpbayes.base import limits
 from harpbayes.base.settings import suggest
 from harpbayes.presentation import display
 from harpbayes.stock.cells.log import Log, Row
-from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES
+from harpbayes.stock.schema import ESTIMATES, SCHEDULES, TABLES, key_columns
 
 type Rows = list[Row]
 
@@ -128,7 +128,7 @@ def complete_simple(name: str, rows: Rows, log: Log) -> Rows:
 
 
 def no_duplicates(name: str, rows: Rows, log: Log) -> None:
-    columns = TABLES[name].kept[: TABLES[name].keys]
+    columns = key_columns(name)
     first: dict[tuple[Any, ...], Row] = {}
     for row in rows:
         earlier = first.setdefault(tuple(row[column] for column in columns), row)
